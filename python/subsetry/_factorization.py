@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import threading
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, Self
 
@@ -15,7 +16,7 @@ from subsetry._common.types import Array, Column, Columns, FilePath, Indices
 from subsetry._inputs import Data, Design, prepare, prepare_like
 from subsetry._inputs.spec import DataSpec
 from subsetry._least_squares import serialization
-from subsetry._least_squares.reduced_data import ReducedData, ensure_in_range, reduce, reduce_part
+from subsetry._least_squares.reduced_data import ReducedData, reduce, reduce_part
 from subsetry._results.model import Model, model_of_terms
 from subsetry._runtime import file_format
 from subsetry._streams import open_stream
@@ -28,7 +29,8 @@ class Factorization:
     With `A` the predictors, centred if there is an intercept and multiplied by the roots of the
     weights, ``R.T @ R`` equals ``A.T @ A``. It is computed by orthogonal transformations, never
     from that product. `add_rows`, `remove_rows`, `merge`, `swap` and `move` work in place, and
-    change nothing when they fail.
+    change nothing when they fail. Several threads may call them at once: each takes effect whole,
+    and every other method sees the state before it or after it. `copy` gives a state that stays.
 
     Parameters
     ----------
@@ -83,8 +85,24 @@ class Factorization:
             rest = data.log_weight, data.n_dropped, spec.drops_missing
             factor = reduce(data, precision, threads)
             regression = ReducedData(data.design, data.columns, factor, *rest)
-        # Immutable, and replaced whole by each update.
+        self._hold(regression)
+
+    def _hold(self, regression: ReducedData) -> None:
+        # Immutable, and replaced whole by each update. So a method that reads it once needs no lock.
         self._regression = regression
+        self._updating = threading.Lock()
+
+    def _update(self, change: Callable[[ReducedData], ReducedData]) -> None:
+        """Apply `change` to the latest state. The core releases the GIL, so updates take turns."""
+        with self._updating:
+            self._regression = change(self._regression)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_updating"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._hold(self._regression)
 
     @classmethod
     def from_file(
@@ -149,7 +167,7 @@ class Factorization:
     @classmethod
     def _of(cls, regression: ReducedData) -> Self:
         result = cls.__new__(cls)
-        result._regression = regression
+        result._hold(regression)
         return result
 
     @property
@@ -291,7 +309,7 @@ class Factorization:
             added = replace(
                 regression, factor=factor, log_weight=data.log_weight, n_dropped=data.n_dropped
             )
-        self._regression = regression.merged(added)
+        self._update(lambda latest: latest.merged(added))
 
     def remove_rows(
         self, X: Any, y: Any = None, *, weights: Any = None, missing: str = "raise"
@@ -312,18 +330,12 @@ class Factorization:
         stream = open_stream(X, y, DataSpec(None, None, weights, missing), like=regression)
         data = stream.all_rows() if stream else self._rows(X, y, weights, missing)
         try:
-            factor = regression.factor.without(data.x, data.y, data.weights)
+            self._update(lambda latest: latest.without(data))
         except DowndateError as error:
             raise DowndateError(
                 f"The rows cannot be removed accurately: {error}. Nothing was changed. "
                 "Factorize the remaining rows instead."
             ) from None
-        self._regression = replace(
-            regression,
-            factor=ensure_in_range(factor),
-            log_weight=regression.log_weight - data.log_weight,
-            n_dropped=max(0, regression.n_dropped - data.n_dropped),
-        )
 
     def merge(self, other: Factorization) -> None:
         """Add the rows of `other`, which has the same columns. Order and precision stay."""
@@ -349,7 +361,7 @@ class Factorization:
                 "other codes its columns differently: a factor has other levels, or a "
                 "transformation was fitted to other rows. Use add_rows, which codes them alike."
             )
-        self._regression = self._regression.merged(other._regression)
+        self._update(lambda latest: latest.merged(other._regression))
 
     def _position(self, name: str, value: object, count: int) -> int:
         if (position := validation.integer(name, value)) >= count:
@@ -365,13 +377,13 @@ class Factorization:
         """Move the column at position `source` to position `target`, shifting those between."""
         source = self._position("source", source, self.n_columns)
         target = self._position("target", target, self.n_columns)
-        regression = self._regression
-        self._regression = replace(regression, factor=regression.factor.moved(source, target))
+        self._update(lambda latest: replace(latest, factor=latest.factor.moved(source, target)))
 
     def astype(self, precision: str) -> Self:
         """Return a copy in another precision. Widening does not bring lost digits back."""
         validation.choice("precision", precision, validation.PRECISIONS)
-        return self._of(replace(self._regression, factor=self._regression.factor.cast(precision)))
+        regression = self._regression
+        return self._of(replace(regression, factor=regression.factor.cast(precision)))
 
     def copy(self) -> Self:
         """Return a copy that later updates leave alone."""

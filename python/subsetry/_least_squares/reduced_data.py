@@ -143,6 +143,15 @@ class ReducedData(CandidateColumns):
             n_dropped=self.n_dropped + other.n_dropped,
         )
 
+    def without(self, data: Data) -> ReducedData:
+        """The regression on the other rows. Raises `DowndateError` if that would be inaccurate."""
+        return replace(
+            self,
+            factor=ensure_in_range(self.factor.without(data.x, data.y, data.weights)),
+            log_weight=self.log_weight - data.log_weight,
+            n_dropped=max(0, self.n_dropped - data.n_dropped),
+        )
+
     def keeping(self, data: Data | None, indices: Iterable[int]) -> ReducedData:
         """The same regression with a copy of the rows in `indices`, unless they are too many."""
         used = sorted(set(indices))

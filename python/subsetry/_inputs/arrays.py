@@ -1,10 +1,13 @@
 """Conversion of array-like input to float64, without a copy where none is needed."""
 
+import math
 import os
 import reprlib
+from typing import Any
 
 import numpy as np
 
+from subsetry._common.memory_limits import ensure_room
 from subsetry._common.types import Array, Mask
 from subsetry.errors import InputError, InputTypeError
 
@@ -12,10 +15,25 @@ from subsetry.errors import InputError, InputTypeError
 _BLOCK = 1 << 18
 
 
+def is_sparse(values: object) -> bool:
+    """Whether `values` is a SciPy sparse matrix or array. It imports nothing."""
+    return hasattr(values, "toarray") and hasattr(values, "tocsr")
+
+
+def _dense(name: str, values: Any) -> Any:
+    """Centring fills in the zeros, so nothing is gained by keeping them out."""
+    ensure_room(
+        8 * math.prod(values.shape),
+        f"{name} is sparse, and with its zeros filled in it",
+        "Pass fewer rows or columns.",
+    )
+    return values.toarray()
+
+
 def numbers(name: str, values: object) -> Array:
     """Return `values` as an aligned float64 array. None and masked entries become NaN."""
-    if hasattr(values, "toarray"):
-        raise InputTypeError(f"{name} is sparse. Pass {name}.toarray(): centring makes it dense.")
+    if is_sparse(values):
+        values = _dense(name, values)
     try:
         array = np.asarray(values)
     except ValueError as error:

@@ -55,7 +55,9 @@ def predictors_like(design: Design, columns: Sequence[int], X: Any, *, gaps: boo
     """The values of `columns` for new rows. With `gaps`, an incomplete row holds NaN."""
     frame, encoder = _frame(design, X), design.encoder
     remedy = "Fill them in, or leave those rows out."
-    if frame is None or encoder is None:
+    if arrays.is_sparse(X) and X.shape[1:] == (len(design.names),):
+        x = arrays.numbers("X", X.tocsr()[:, list(columns)])
+    elif frame is None or encoder is None:
         x = _matrix_like(design, columns, X, frame)[:, list(columns)]
     else:
         needed = [frame.need(name, "a predictor").labelled() for name in encoder.needs(columns)]
@@ -69,8 +71,8 @@ def predictors_like(design: Design, columns: Sequence[int], X: Any, *, gaps: boo
 
 def _frame(design: Design, X: Any) -> Frame | None:
     """Also one row by name: a dictionary of single values, or a row of a pandas frame."""
-    if isinstance(X, Frame):
-        return X
+    if isinstance(X, Frame) or arrays.is_sparse(X):
+        return as_frame(X)
     if design.encoder is not None and getattr(X, "ndim", 0) == 1 and hasattr(X, "to_dict"):
         row = X.to_dict()
         X = row if row and all(isinstance(label, str) for label in row) else X

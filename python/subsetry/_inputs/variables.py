@@ -11,7 +11,7 @@ import numpy as np
 from subsetry._common.formatting import listing, suggestion
 from subsetry._common.types import Array, Indices
 from subsetry._inputs.alignment import ensure_aligned
-from subsetry._inputs.arrays import is_gap, numbers
+from subsetry._inputs.arrays import is_gap, is_sparse, matrix, numbers
 from subsetry._inputs.rows import Labelled
 from subsetry.errors import InputError, InputTypeError
 
@@ -162,13 +162,16 @@ class Frame(Mapping[str, Variable]):
     """A frame's variables by name. Each is converted when it is first asked for.
 
     A column that is never used can thus be of any type. `columns` is a function from a label to its
-    values. Labels become strings, which must be distinct.
+    values. Labels become strings, which must be distinct. A frame is `settled` if the reader of a
+    file has decided which columns are factors, so that their text is not questioned again.
     """
 
-    def __init__(self, labels: Sequence[Any], columns: Any, length: int) -> None:
+    def __init__(
+        self, labels: Sequence[Any], columns: Any, length: int, *, settled: bool = False
+    ) -> None:
         names = [str(label) for label in labels]
         _ensure_distinct(names)
-        self.length = length
+        self.length, self.settled = length, settled
         self._labels = dict(zip(names, labels, strict=True))
         self._column = columns
         self._read: dict[str, Variable] = {}
@@ -204,7 +207,8 @@ def as_frame(data: Any) -> Frame | None:
         return data
     if isinstance(data, np.ndarray) and data.dtype.names:
         data = {name: data[name] for name in data.dtype.names}
-    if isinstance(data, np.ndarray | list | tuple):
+    # One sparse format is a dictionary too.
+    if isinstance(data, np.ndarray | list | tuple) or is_sparse(data):
         return None
     if isinstance(data, Mapping):
         return Frame(list(data), data.__getitem__, _common_length(data))
@@ -227,6 +231,13 @@ def as_frame(data: Any) -> Frame | None:
         if isinstance(frame, nw.DataFrame)
         else None
     )
+
+
+def count_rows(X: Any) -> int:
+    """The number of rows of a frame or a matrix, which is not converted for it."""
+    if (frame := as_frame(X)) is not None:
+        return frame.length
+    return int(X.shape[0]) if getattr(X, "ndim", 0) == 2 else len(matrix("X", X))
 
 
 def _common_length(columns: Mapping[Any, Any]) -> int:

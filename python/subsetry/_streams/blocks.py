@@ -8,7 +8,7 @@ from typing import Any
 
 from subsetry._common.types import Indices
 from subsetry._inputs import NoRows, arrays
-from subsetry._inputs.variables import as_frame
+from subsetry._inputs.variables import as_frame, count_rows
 from subsetry.errors import InputError, InputTypeError
 
 # Quoted text is the user's own, so it is matched first and left as it is.
@@ -44,8 +44,7 @@ class Block:
 
     @property
     def length(self) -> int:
-        frame = as_frame(self.X)
-        return len(self.X) if frame is None else frame.length
+        return count_rows(self.X)
 
     def number(self, rows: Any) -> Any:
         """What to call the rows at these positions in the block."""

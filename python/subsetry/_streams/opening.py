@@ -30,7 +30,7 @@ def open_stream(
     ensure_aligned({"X": X, "y": y, "weights": weights})
     if is_dask(X):
         return PartitionStream(X, y, spec, exclude, like)
-    if isinstance(X, np.ndarray):
+    if needs_slicing(X):
         return Stream(sliced(X, y, weights), spec, exclude, like)
     for name, value in {"y": y, "weights": weights}.items():
         if value is not None and not np.isscalar(value):

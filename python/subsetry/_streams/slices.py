@@ -1,12 +1,14 @@
-"""Large arrays that would have to be copied or paged in whole, taken a slice at a time."""
+"""Large arrays that would have to be copied, filled in or paged in whole, a slice at a time."""
 
 import contextlib
+import math
 import mmap
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from subsetry._common.memory_limits import ensure_room
 from subsetry._inputs import arrays
 from subsetry._streams.blocks import Block, Blocks
 from subsetry._streams.parts import run_length
@@ -17,7 +19,9 @@ _SMALL_CELLS = 1 << 22
 _SLICES_PER_RUN = 4
 
 
-def needs_slicing(X: object) -> bool:
+def needs_slicing(X: Any) -> bool:
+    if arrays.is_sparse(X):
+        return X.ndim == 2 and math.prod(X.shape) > _SMALL_CELLS
     if not isinstance(X, np.ndarray) or X.ndim != 2 or X.size <= _SMALL_CELLS:
         return False
     copied = X.dtype != np.float64 or not X.flags.aligned or np.ma.isMaskedArray(X)
@@ -25,11 +29,17 @@ def needs_slicing(X: object) -> bool:
 
 
 def sliced(X: Any, y: Any, weights: Any) -> Blocks:
-    beside = [_sliceable("y", y, len(X)), _sliceable("weights", weights, len(X))]
+    length = X.shape[0]
+    beside = [_sliceable("y", y, length), _sliceable("weights", weights, length)]
+    if arrays.is_sparse(X):
+        # The triangle is dense too, so a matrix that is too wide is refused before any work.
+        size = 8 * min(X.shape) * X.shape[1]
+        ensure_room(size, f"The factor of {X.shape[1]:,} columns", "Pass fewer columns.")
+        X = X.tocsr()
 
     def blocks() -> Iterator[Block]:
         step = max(1, run_length(X.shape[1]) // _SLICES_PER_RUN)
-        for start in range(0, len(X), step):
+        for start in range(0, length, step):
             rows = slice(start, start + step)
             y, weights = (v[rows] if isinstance(v, np.ndarray) else v for v in beside)
             yield Block(X[rows], y, weights)

@@ -12,14 +12,15 @@ from subsetry._common.types import Array, Indices
 from subsetry._common.warnings import warn
 from subsetry._display.printing import PrintableResult
 from subsetry._display.table import Table
-from subsetry._inputs.arrays import is_gap
 from subsetry._inputs.spec import DataSpec
+from subsetry._inputs.splits import RandomFolds, Splits
 from subsetry._results.model import Model
 from subsetry._runtime.progress import Reporter
 from subsetry.errors import InputError
 from subsetry.inference._engine import Replicates, Runner
+from subsetry.inference._folds import planned, with_folds
 from subsetry.inference._procedures import BestSubsets, Procedure
-from subsetry.inference._requests import Folds, Measure, Split
+from subsetry.inference._requests import Measure, Split
 from subsetry.inference._results import (
     Frequencies,
     Simulated,
@@ -30,8 +31,6 @@ from subsetry.inference._results import (
 from subsetry.inference._study import Study
 
 _EACH_SIZE = BestSubsets()
-# The customary balance between the bias of small training sets and the cost of many searches.
-_USUAL_FOLDS = 10
 # Shao's training set of n^(3/4) rows grows without limit, while its share of the rows goes to 0.
 _TRAINING_POWER = 0.75
 
@@ -107,7 +106,12 @@ class CrossValidation(Simulated, PrintableResult):
         return self._by_size[int(self.sizes[np.nanargmin(self.errors)])]
 
     def table(self) -> Table:
-        """Return a row for each size: `error`, its two standard errors, `mse` and `naive_mse`."""
+        """Return a row for each size.
+
+        `error` is the sum of squared errors, with its `standard_error` and `monte_carlo_error`.
+        `mse` is their mean, with its `mse_standard_error` and `mse_monte_carlo_error`.
+        `naive_mse` ignores the search.
+        """
         return Table(
             size=self.sizes,
             error=self.errors,
@@ -115,6 +119,8 @@ class CrossValidation(Simulated, PrintableResult):
             monte_carlo_error=self._monte_carlo_errors,
             mse=self.errors / self.model.n_rows,
             naive_mse=np.array([naive_mse(model) for model in self._by_size.values()]),
+            mse_standard_error=self._standard_errors / self.model.n_rows,
+            mse_monte_carlo_error=self._monte_carlo_errors / self.model.n_rows,
         )
 
     def subset_table(self) -> Table:
@@ -156,6 +162,7 @@ def cross_validate(
     missing: str = "raise",
     procedure: Procedure = _EACH_SIZE,
     folds: Any = None,
+    row_groups: Any = None,
     repeats: int = 1,
     seed: int | None = 0,
     threads: int | None = None,
@@ -176,11 +183,17 @@ def cross_validate(
         chosen is its `final` one, which after an exact search is ``select()``. On a path that no
         rule stops, BIC chooses. `BestSubsets`, `Forward`, `Backward` and `Stepwise` run in Rust, on
         all threads.
-    folds : int or array of shape (n,), optional
+    folds : int, array of shape (n,), str, splitter, or iterable of pairs, optional
         The number of random folds: 10 by default, and n for leave-one-out. Or a label for each
-        row, to hold out together the rows that share one.
+        row, or the name of a column of labels, to hold out together the rows that share one. Or a
+        splitter of scikit-learn, or pairs ``(train, test)`` of positions in `X`. A training set
+        need not be all the other rows, so splits can follow time. At most 100,000 splits.
+    row_groups : array of shape (n,) or str, optional
+        Rows that share a label stay in one fold. It goes with a number of folds, or with a
+        splitter such as ``GroupKFold``. A column named here or in `folds` is no candidate, unless
+        the formula or the procedure names it.
     repeats : int
-        How many times to divide the rows anew.
+        How many times to draw the folds, if they are random: a number below n.
     seed : int or None
         It fixes the result, whatever the threads or the executor. None draws a fresh one.
     threads : int, optional
@@ -218,67 +231,36 @@ def cross_validate(
     repeats = validation.integer("repeats", repeats, least=1)
     runner = Runner(seed, threads, executor, progress)
     spec = DataSpec(formula, intercept, weights, missing)
-    study = Study("cross_validate", X, y, spec, procedure, runner, needs_rows=True)
-    return validate(study, folds, repeats)
+    study, splits = with_folds("cross_validate", X, y, spec, procedure, runner, folds, row_groups)
+    return validate(study, splits, repeats)
 
 
-def validate(study: Study, folds: Any, repeats: int) -> CrossValidation:
+def validate(study: Study, folds: Splits | RandomFolds, repeats: int) -> CrossValidation:
     """Cross-validate the procedure, `repeats` times if the folds are random.
 
-    An error is the sum of squared prediction errors, scaled to all the rows where a fold failed.
-    Its standard error comes from the spread between folds, and its Monte Carlo error from that
-    between repeats.
+    An error is n times the mean squared prediction error. Its standard error comes from the spread
+    between folds, and its Monte Carlo error from that between repeats.
     """
-    draw, n = _folds(study, folds), study.regression.n_rows
-    lengths = np.diff(draw.bounds)
-    repeats = repeats if draw.shuffled else 1
-    job = study.job(draw, Measure("error"), by_size=True)
-    replicates = study.run(job, repeats * len(lengths))
+    n, plan = study.regression.n_rows, planned(study, folds, repeats)
+    replicates = study.run(plan.job, plan.lengths.size, unit=plan.lengths.shape[1])
+    # A time limit leaves whole repeats, or else a part of the first.
+    count = min(plan.lengths.shape[1], replicates.count)
+    lengths = plan.lengths.ravel()[: replicates.count].reshape(-1, count)
 
     # A failed fold drops out, and the other rows stand in for its own.
-    worked = replicates.succeeded.reshape(repeats, -1, 1)
-    scores = np.where(worked, replicates.scores.reshape(repeats, len(lengths), -1), 0)
+    worked = replicates.succeeded.reshape(-1, count, 1)
+    scores = np.where(worked, replicates.scores.reshape(len(lengths), count, -1), 0)
     usable = worked.any(axis=(1, 2))
-    scores, rows = scores[usable], (worked * lengths[:, None])[usable]
+    scores, rows = scores[usable], (worked * lengths[:, :, None])[usable]
     scale = n / rows.sum(axis=1)
     errors = scores.sum(axis=1) * scale
     deviations = np.hypot.reduce(scores - rows * errors[:, None] / n, axis=1) * scale
-    standard_errors = deviations.mean(axis=0) * np.sqrt(len(lengths) / (len(lengths) - 1))
+    # Testing a row again adds no information.
+    inflation = plan.tests_of_a_row * count / (count - 1 or np.nan)
+    standard_errors = deviations.mean(axis=0) * np.sqrt(inflation)
     error, noise = mean_and_error(errors)
-    scheme = "Leave-one-out" if len(lengths) == n else f"{len(lengths)}-fold"
-    figures = error, standard_errors, noise if draw.shuffled else 0 * error
-    held_out = np.tile(lengths, repeats)
-    return _result(
-        study, replicates, held_out, figures, f"{scheme} cross-validation", draw.shuffled
-    )
-
-
-def _folds(study: Study, folds: Any) -> Folds:
-    n = study.regression.n_rows
-    if n < 2:
-        raise InputError("Cross-validation needs at least 2 rows, and there is 1.")
-    if folds is None or np.ndim(folds) == 0:
-        count = (
-            min(n, _USUAL_FOLDS) if folds is None else validation.integer("folds", folds, least=2)
-        )
-        if count > n:
-            raise InputError(
-                f"folds is {count}, but {counted(n, 'row')} are in use. "
-                f"folds={n} leaves out one at a time."
-            )
-        return Folds(
-            study.rows, list(range(n)), [j * n // count for j in range(count + 1)], count < n
-        )
-
-    kept = study.in_use("folds, unless it is a number,", np.asarray(folds)).tolist()
-    codes: dict[object, int] = {}
-    if any(map(is_gap, kept)):
-        raise InputError("folds has a missing label. Give each row in use a fold.")
-    numbers = np.array([codes.setdefault(label, len(codes)) for label in kept])
-    if len(codes) < 2:
-        raise InputError("folds gives every row the same label. At least two folds are needed.")
-    bounds = [0, *np.cumsum(np.bincount(numbers)).tolist()]
-    return Folds(study.rows, np.argsort(numbers, kind="stable").tolist(), bounds, shuffled=False)
+    figures = error, standard_errors, noise if plan.random else 0 * error
+    return _result(study, replicates, lengths.ravel(), figures, plan.scheme, plan.random)
 
 
 def leave_many_out(

@@ -22,6 +22,7 @@ from subsetry.inference._adequate import AdequateSubsets, adequate_subsets
 from subsetry.inference._bootstrap import Resampled, resampled
 from subsetry.inference._cross_validation import CrossValidation, validate
 from subsetry.inference._engine import Runner, quiet
+from subsetry.inference._folds import with_folds
 from subsetry.inference._procedures import BestSubsets, BuiltIn, Procedure
 from subsetry.inference._results import unranked
 from subsetry.inference._stepwise import Forward, Stepwise
@@ -172,7 +173,7 @@ def report(
     alpha = validation.probability("alpha", alpha)
     runner = Runner(seed, threads, executor, progress)
     spec = DataSpec(formula, intercept, weights, missing)
-    study = Study("report", X, y, spec, procedure, runner, needs_rows=True)
+    study, folds = with_folds("report", X, y, spec, procedure, runner, folds, None)
     saturated = bool(np.isnan(study.regression.full_variance))
     with runner.reporting():
         validated = by_size = validate(study, folds, repeats)

@@ -170,14 +170,18 @@ class Study:
         *,
         by_size: bool = False,
         regression: ReducedData | None = None,
+        row_counts: set[int] | None = None,
     ) -> Job:
-        """The procedure on samples of `draw`, whose columns are those of `regression`."""
+        """The procedure on samples of `draw`, whose columns are those of `regression`.
+
+        `row_counts` are the numbers of rows that a sample can have, if `draw` does not tell.
+        """
         # First, so that a fault in the procedure is met on the data.
         sizes = 1 + max(self.by_size, default=-1)
         named = regression or self.regression
         procedure: Native | Procedure = self.procedure
         if isinstance(procedure, BuiltIn):
-            native = procedure._native(named, _row_counts(draw, named.n_rows))
+            native = procedure._native(named, row_counts or _row_counts(draw, named.n_rows))
             procedure = procedure if native is None else replace(native, guess=self.places)
         seed = self.runner.seed
         job = Job(
@@ -192,7 +196,7 @@ class Study:
         procedure = Native.plain("addition", PlacedConstraints.forcing(given, factor.n_columns))
         return Job(factor, draw, measure, procedure, self.regression, self.runner.seed)
 
-    def run(self, job: Job, count: int) -> Replicates:
+    def run(self, job: Job, count: int, *, unit: int = 1) -> Replicates:
         """Run `job`, and speak up about the replicates in which nothing was chosen."""
         replicates = self.runner.run(job, count)
         failed = count - int(replicates.succeeded.sum())

@@ -136,6 +136,7 @@ class Path(PrintableResult):
         *,
         weights: Any = None,
         folds: Any = 10,
+        row_groups: Any = None,
         seed: int | None = 0,
         threads: int | None = None,
     ) -> Validation:
@@ -148,9 +149,9 @@ class Path(PrintableResult):
         X, y, weights : optional
             The data again, only if the path keeps none: after a Factorization or a stream, or
             above 32 MB. Other data is refused.
-        folds : int, or array with a label for each row that is used
-            The number of random folds of nearly equal size, or the folds themselves. As many as
-            there are rows is leave-one-out.
+        folds, row_groups
+            As in `subsetry.inference.cross_validate`: a number of random folds, labels, a
+            splitter, or pairs of training and test rows. A column's name needs `X` and `y`.
         seed : int or None
             Fixes the random folds. None draws others at each call.
         threads : int, optional
@@ -160,7 +161,7 @@ class Path(PrintableResult):
         -------
         Validation
         """
-        return validate(self, X, y, weights, folds, seed, threads)
+        return validate(self, X, y, weights, folds, seed, threads, row_groups)
 
     def plot(self, ax: Axes | None = None, *, standardized: bool = True) -> Axes:
         """Draw each coefficient along the path, and name the largest. Needs the "plot" extra."""

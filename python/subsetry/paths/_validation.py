@@ -15,8 +15,9 @@ from subsetry._common.types import Array, Indices
 from subsetry._display.printing import PrintableResult, Section
 from subsetry._display.table import Table, objects
 from subsetry._inputs import Data, prepare_like
+from subsetry._inputs.splits import RandomFolds, Splits, read_folds
 from subsetry._least_squares.reduced_data import ReducedData, reduce
-from subsetry.errors import InputError, InputTypeError
+from subsetry.errors import InputError
 from subsetry.paths import _plot
 from subsetry.paths._estimate import Estimate
 from subsetry.paths._problem import StandardizedProblem
@@ -43,11 +44,12 @@ class Validation(PrintableResult):
     points : array
         The points that were tried, ascending.
     error : array
-        The sum of squared prediction errors at each, weighted if there are weights.
+        The sum of squared prediction errors at each, weighted if there are weights. Unless each
+        of the n rows is predicted once, it is n times their mean.
     standard_error : array
-        The standard error of that sum, from the spread among the folds.
+        The standard error of that sum, from the spread among the folds. NaN after a single split.
     folds : array
-        The fold of each row that was used, from 0.
+        The fold of each row that was used, from 0: the last that tests it, or -1 if none does.
 
     See Also
     --------
@@ -76,7 +78,7 @@ class Validation(PrintableResult):
     @property
     def _chosen(self) -> list[int]:
         best = self._most_shrunk(0.0)
-        return [best, self._most_shrunk(self.standard_error[best])]
+        return [best, self._most_shrunk(np.nan_to_num(self.standard_error[best]))]
 
     @property
     def best(self) -> Estimate:
@@ -89,9 +91,18 @@ class Validation(PrintableResult):
         return self.path.at(float(self.points[self._chosen[1]]))
 
     def table(self) -> Table:
-        """Return one row for each point."""
-        errors = {"error": self.error, "standard_error": self.standard_error}
-        return Table({self.path._axis: self.points, **errors})
+        """Return one row for each point.
+
+        `error` is the sum of squares and `mse` its mean. Their standard errors are
+        `standard_error` and `mse_standard_error`.
+        """
+        return Table(
+            {self.path._axis: self.points},
+            error=self.error,
+            standard_error=self.standard_error,
+            mse=self.error / self.path.n_rows,
+            mse_standard_error=self.standard_error / self.path.n_rows,
+        )
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the error with its standard error, and mark both choices. Needs the "plot" extra."""
@@ -158,25 +169,9 @@ def _ensure_same(whole: StandardizedProblem, data: Data, threads: int) -> None:
         )
 
 
-def _assign(folds: Any, count: int, seed: int | None) -> Indices:
-    """The fold of each of `count` rows."""
-    rng = np.random.default_rng(None if seed is None else validation.integer("seed", seed))
-    if np.ndim(folds) == 0:
-        number = validation.integer("folds", folds, least=2)
-        if number > count:
-            raise InputError(
-                f"folds is {number:,}, but the data has {counted(count, 'row')}. Lower folds."
-            )
-        return np.arange(count) if number == count else rng.permutation(count) % number
-    if np.shape(folds) != (count,):
-        raise InputError(f"folds must be a number, or have a label for each of the {count:,} rows.")
-    try:
-        labels, assigned = np.unique(np.asarray(folds), return_inverse=True)
-    except TypeError:
-        raise InputTypeError("The labels in folds must be all numbers or all text.") from None
-    if len(labels) < 2:
-        raise InputError("folds must have at least two different labels.")
-    return assigned
+def _part(data: Data, rows: Indices, threads: int) -> _core.Factor:
+    weights = None if data.weights is None else data.weights[rows]
+    return reduce(replace(data, x=data.x[rows], y=data.y[rows], weights=weights), "double", threads)
 
 
 def _complements(
@@ -191,42 +186,59 @@ def _complements(
         return
     halves = folds[: len(folds) // 2], folds[len(folds) // 2 :]
     for half, other in (halves, halves[::-1]):
-        rows = np.concatenate(other)
-        weights = None if data.weights is None else data.weights[rows]
-        part = replace(data, x=data.x[rows], y=data.y[rows], weights=weights)
-        factor = reduce(part, "double", threads)
+        factor = _part(data, np.concatenate(other), threads)
         joined = factor if outside is None else outside.merged(factor)
         yield from _complements(data, half, joined, threads)
 
 
-def validate(
-    path: Path, X: Any, y: Any, weights: Any, folds: Any, seed: int | None, threads: int | None
-) -> Validation:
-    """Cross-validate `path` at its candidate points, with a new path for each fold.
+def _training_factors(data: Data, splits: Splits, threads: int) -> Iterator[_core.Factor]:
+    if splits.is_partition:
+        return _complements(data, splits.tests, None, threads)
+    return (_part(data, splits.train(split), threads) for split in range(len(splits)))
 
-    The error is the weighted sum of squared prediction errors over all the rows. Its standard error
-    comes from the spread of the folds' mean errors, each weighted by its rows.
+
+def validate(
+    path: Path,
+    X: Any,
+    y: Any,
+    weights: Any,
+    folds: Any,
+    seed: int | None,
+    threads: int | None,
+    row_groups: Any = None,
+) -> Validation:
+    """Cross-validate `path` at its candidate points, with a new path for each training set.
+
+    The error is n times the mean of the weighted squared prediction errors. Its standard error
+    comes from the spread of the test sets' mean errors, each weighted by its rows. Testing a row
+    again adds no information, so only the distinct rows count towards the precision.
     """
     threads, whole = validation.thread_count(threads), path._problem
+    rng = np.random.default_rng(None if seed is None else validation.integer("seed", seed))
     data = _rows(whole.regression, X, y, weights)
     if X is not None:
         _ensure_same(whole, data, threads)
-    assigned = _assign(folds, len(data.y), seed)
-    sizes = np.bincount(assigned)
-    members = np.split(np.argsort(assigned, kind="stable"), sizes.cumsum()[:-1])
+    count, splits = len(data.y), read_folds(folds, row_groups, data, X, or_used=True)
+    if isinstance(splits, RandomFolds):
+        splits = splits.draw(count, rng)
     # Errors are held in this unit, so that their squares can be squared again.
     points, unit = path._candidates(), whole.response_norm or 1.0
-    sums = np.empty((len(members), len(points)))
-    for fold, factor in enumerate(_complements(data, members, None, threads)):
+    sums, assigned = np.empty((len(splits), len(points))), np.full(count, -1, dtype=np.intp)
+    for fold, factor in enumerate(_training_factors(data, splits, threads)):
         try:
             problem = StandardizedProblem.of(replace(whole.regression, factor=factor), whole.forced)
             coef = problem.coefficients(path._repeat(problem)._evaluate(points)[0])
         except InputError as error:
-            raise type(error)(f"Without the rows of fold {fold}: {error}") from None
-        rows = members[fold]
+            raise type(error)(f"On the training rows of fold {fold}: {error}") from None
+        rows = splits.tests[fold]
         fitted = coef @ (data.x[rows] - problem.means).T
         squares = np.square((data.y[rows] - problem.response_mean - fitted) / unit)
         sums[fold] = (squares if data.weights is None else squares * data.weights[rows]).sum(axis=1)
-    total, count = sums.sum(axis=0), len(data.y)
-    spread = sizes @ np.square(sums / sizes[:, None] - total / count) / (len(sizes) - 1)
-    return Validation(path, points, total * unit**2, np.sqrt(count * spread) * unit**2, assigned)
+        assigned[rows] = fold
+    sizes = splits.lengths
+    mean = sums.sum(axis=0) / sizes.sum()
+    spread = sizes @ np.square(sums / sizes[:, None] - mean) / (len(sizes) - 1 or np.nan)
+    scale = count * unit**2
+    return Validation(
+        path, points, mean * scale, np.sqrt(spread / splits.n_tested) * scale, assigned
+    )

@@ -1,0 +1,133 @@
+"""From the folds of a cross-validation to the job that runs them."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from subsetry._common.formatting import counted
+from subsetry._common.types import Indices
+from subsetry._core.resampling import Experiment
+from subsetry._inputs import Data
+from subsetry._inputs.spec import DataSpec
+from subsetry._inputs.splits import RandomFolds, Splits, read_folds, take_label_columns
+from subsetry._least_squares.reduced_data import reduce_part
+from subsetry.inference._engine import Chunk, Job, Runner
+from subsetry.inference._procedures import BuiltIn, Procedure
+from subsetry.inference._requests import Folds, Measure, Split
+from subsetry.inference._study import Study
+
+_ERROR = Measure("error")
+
+
+def with_folds(
+    name: str,
+    X: Any,
+    y: Any,
+    spec: DataSpec,
+    procedure: Procedure,
+    runner: Runner,
+    folds: Any,
+    row_groups: Any,
+) -> tuple[Study, Splits | RandomFolds]:
+    """The study, and its folds. Nothing has been searched yet, so a refusal is quick."""
+    wanted = [y, spec.weights]
+    if isinstance(procedure, BuiltIn):
+        wanted += [*(procedure.include or ()), *(procedure.exclude or ())]  # type: ignore[misc]
+    X, folds, row_groups = take_label_columns(
+        X, folds, row_groups, formula=spec.formula, wanted=wanted
+    )
+    study = Study(name, X, y, spec, procedure, runner, needs_rows=True)
+    return study, read_folds(folds, row_groups, study.data, X)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A job whose replicates are the folds of the first repeat, then of the second, and so on."""
+
+    job: Job
+    #: The rows that each fold tests, with a row for each repeat.
+    lengths: Indices
+    #: How often a repeat tests each of the rows that it tests, on average.
+    tests_of_a_row: float
+    random: bool
+    scheme: str
+
+
+def count_of(folds: Splits | RandomFolds, repeats: int) -> int:
+    """The number of training sets."""
+    return len(folds) if isinstance(folds, Splits) else folds.count * repeats
+
+
+def planned(study: Study, folds: Splits | RandomFolds, repeats: int) -> Plan:
+    n = study.regression.n_rows
+    if isinstance(folds, Splits):
+        if not folds.is_partition:
+            scheme = f"Cross-validation on {counted(len(folds), 'given split')}"
+            lengths = folds.lengths[None]
+            return Plan(_job(study, folds), lengths, lengths.sum() / folds.n_tested, False, scheme)
+        order, bounds = np.concatenate(folds.tests).tolist(), [0, *folds.lengths.cumsum().tolist()]
+        job = study.job(Folds(study.rows, order, bounds, shuffled=False), _ERROR, by_size=True)
+        kind = "Leave-one-out" if len(folds) == n else f"{len(folds)}-fold"
+        return Plan(job, folds.lengths[None], 1.0, False, f"{kind} cross-validation")
+
+    scheme = f"{folds.count}-fold cross-validation"
+    if folds.groups is None:
+        bounds = [j * n // folds.count for j in range(folds.count + 1)]
+        job = study.job(Folds(study.rows, list(range(n)), bounds, True), _ERROR, by_size=True)
+        return Plan(job, np.tile(np.diff(bounds), (repeats, 1)), 1.0, True, scheme)
+    rng = np.random.default_rng(study.runner.seed)
+    tests = tuple(test for _ in range(repeats) for test in folds.draw(n, rng).tests)
+    splits = Splits(n, tests, (None,) * len(tests))
+    lengths = splits.lengths.reshape(repeats, -1)
+    return Plan(_job(study, splits), lengths, 1.0, True, f"{scheme} of groups")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _SplitsJob(Job):
+    """Replicate i is split i, whatever rows it trains on. `draw` is never sampled.
+
+    The core knows only folds that divide the rows. So each split becomes an experiment on its own
+    rows, in which the test set is the first of two folds.
+    """
+
+    data: Data
+    splits: Splits
+    rank: int
+
+    def chunk(self, experiment: Experiment, start: int, stop: int, threads: int) -> Chunk:
+        return _joined([self._one(split, threads) for split in range(start, stop)])
+
+    def _one(self, split: int, threads: int) -> Chunk:
+        data, test, train = self.data, self.splits.tests[split], self.splits.train(split)
+        rows = np.concatenate([test, train])
+        weights = None if data.weights is None else data.weights[rows]
+        part = replace(data, x=data.x[rows], y=data.y[rows], weights=weights)
+        order, bounds = list(range(len(rows))), [0, len(test), len(rows)]
+        draw = Folds((part.x, part.y, weights), order, bounds, shuffled=False)
+        factor = reduce_part(part, "double", 1)
+        own = replace(self, factor=factor, draw=draw)
+        chunk = Job.chunk(own, own.open(), 0, 1, threads)
+        # The core compares with the rank of these rows, which may be lower than the data's already.
+        rank = factor.survey(range(factor.n_columns))[0]
+        chunk["deficient"] |= rank < min(self.rank, len(train) - data.intercept)
+        return chunk
+
+
+def _job(study: Study, splits: Splits) -> Job:
+    counts = {len(splits.train(split)) for split in range(len(splits))}
+    job = study.job(Split(study.rows, 1), _ERROR, by_size=True, row_counts=counts)
+    shared = {field.name: getattr(job, field.name) for field in fields(job)}
+    return _SplitsJob(**shared, data=study.data, splits=splits, rank=study.regression.full.rank)
+
+
+def _joined(chunks: list[Chunk]) -> Chunk:
+    """One chunk for the replicates of consecutive ones."""
+    subsets: list[list[int]] = []
+    for chunk in chunks:
+        chunk["ids"] = np.where(chunk["ids"] < 0, -1, chunk["ids"] + len(subsets))
+        subsets += chunk["subsets"]
+    arrays = [name for name, value in chunks[0].items() if isinstance(value, np.ndarray)]
+    joined: Chunk = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in arrays}
+    reasons = [reason for chunk in chunks for reason in chunk.get("reasons", ())]
+    return joined | {"subsets": subsets, "reasons": reasons[:1]}

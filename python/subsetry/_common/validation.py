@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from subsetry._common import machine
 from subsetry.errors import InputError, InputTypeError
 
 PRECISIONS = ("single", "double", "extended")
@@ -76,6 +77,5 @@ def thread_count(threads: object) -> int:
     """
     if threads is not None:
         return min(integer("threads", threads, least=1), _MOST_THREADS)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     limit = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
-    return min(cores or 1, int(limit) if limit.isdecimal() and int(limit) else _MOST_THREADS)
+    return min(machine.cores(), int(limit) if limit.isdecimal() and int(limit) else _MOST_THREADS)

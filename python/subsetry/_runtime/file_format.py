@@ -3,8 +3,6 @@
 import contextlib
 import hashlib
 import json
-import os
-import secrets
 import struct
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -12,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from subsetry._runtime import replacing
 from subsetry.errors import FileFormatError, TooLargeError
 
 #: The newest version of each kind of file, which is the one that is written.
@@ -24,8 +23,6 @@ _CHECKSUM_BYTES = 32
 _DTYPES = {"f": "<f8", "i": "<i8"}
 # Entries hashed at a time, so that a large array is never copied whole.
 _DIGEST_ENTRIES = 1 << 20
-# A temporary file takes only this much of its target's name, since names have a limited length.
-_LONGEST_STEM = 64
 
 
 def _parts(kind: str, content: Mapping[str, Any]) -> list[bytes]:
@@ -52,23 +49,7 @@ def write(path: Path, kind: str, content: Mapping[str, Any]) -> None:
 
     The values of `content` are vectors, or else whatever JSON can hold.
     """
-    parts, target = _parts(kind, content), Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
-        raise FileFormatError(f"{path} is not a regular file. Give the path of a file to write.")
-    temporary = target.with_name(f".{target.name[:_LONGEST_STEM]}.{secrets.token_hex(4)}.tmp")
-    try:
-        with temporary.open("xb") as file:
-            with contextlib.suppress(FileNotFoundError):
-                temporary.chmod(target.stat().st_mode)
-            file.writelines(parts)
-            file.flush()
-            os.fsync(file.fileno())
-        temporary.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        with contextlib.suppress(OSError):
-            temporary.unlink()
+    replacing.replace(path, _parts(kind, content))
 
 
 @contextlib.contextmanager

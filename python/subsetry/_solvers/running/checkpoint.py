@@ -12,7 +12,7 @@ from subsetry import _core
 from subsetry._common.warnings import warn
 from subsetry._inputs import Data
 from subsetry._least_squares import serialization
-from subsetry._runtime import file_format
+from subsetry._runtime import file_format, replacing
 from subsetry._solvers.running.resumable import LocalSearch, ResumableSearch, SearchFactory
 from subsetry.errors import FileFormatError
 
@@ -85,6 +85,8 @@ class Checkpoint:
             search = make_search(self.factor)
             (search.resume_format_1 if is_format_1 else search.resume)(_state_from(content))
         self._saved_state = search.state()
+        # A finished search is never saved again.
+        replacing.clear_leftovers(self._path)
         return search
 
     def _write(self, search: ResumableSearch) -> None:

@@ -1,8 +1,14 @@
 """What every command shares: plain warnings, errors without a traceback, and exit codes."""
 
+import contextlib
+import functools
 import io
+import os
+import signal
 import sys
+import threading
 import warnings
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import click
@@ -10,33 +16,44 @@ import click
 from subsetry._cli.wording import in_flags
 from subsetry.errors import SubsetryError, SubsetryWarning
 
-# As a shell reports a program that SIGINT ended.
-INTERRUPTED = 130
+# A shell reports a program that a signal ended by this plus the signal's number.
+_SIGNALLED = 128
+# What a batch scheduler sends at its time limit, and a terminal when it is closed.
+_STOPS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_FOR_PROGRAMS = ("csv", "json")
 
 
 class Program(click.Group):
     """A group of commands that speaks of the library's failures in the user's terms.
 
     The library's errors and warnings become messages on standard error, with flags in place of
-    keywords. Ctrl-C exits with `INTERRUPTED`. An unexpected exception keeps its traceback.
+    keywords. SIGTERM acts as Ctrl-C does. An unexpected exception keeps its traceback.
     """
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        for command in self.commands.values():
+            command.callback = command.callback and _with_output_encoded(command.callback)
+
+    def main(self, args: Sequence[str] | None = None, *more: Any, **options: Any) -> Any:
+        """On Windows click would expand the `*` of a formula, or of a name, to names of files."""
+        if args is None and sys.platform == "win32":
+            # Its shells leave even the home folder to the program.
+            args = [os.path.expanduser(a) if a[:2] in ("~/", "~\\") else a for a in sys.argv[1:]]
+        return super().main(args, *more, **{"windows_expand_args": False, **options})
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         """In the order given, which keeps related methods together."""
         return list(self.commands)
 
     def invoke(self, ctx: click.Context) -> Any:
-        # A name that the terminal cannot show must not cost the result of a long search.
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(errors="backslashreplace")
-
         def reworded(message: object) -> str:
             return in_flags(str(message), self.commands[ctx.invoked_subcommand or ""])
 
         def show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
             click.echo(f"Warning: {reworded(message)}", err=True)
 
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _stops_as_interrupts() as received:
             warnings.simplefilter("default", SubsetryWarning)
             warnings.showwarning = show_warning
             try:
@@ -51,5 +68,44 @@ class Program(click.Group):
             except OSError as error:
                 raise click.ClickException(str(error)) from None
             except KeyboardInterrupt:
-                click.echo("Interrupted.", err=True)
-                ctx.exit(INTERRUPTED)
+                click.echo("Terminated." if received else "Interrupted.", err=True)
+                ctx.exit(_SIGNALLED + (received[0] if received else signal.SIGINT))
+
+
+def _with_output_encoded(callback: Callable[..., Any]) -> Callable[..., Any]:
+    """Tables are in the terminal's encoding, and CSV and JSON in UTF-8 on every system."""
+
+    @functools.wraps(callback)
+    def run(**values: Any) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            encoding = "utf-8" if values.get("format") in _FOR_PROGRAMS else None
+            # A name that the terminal cannot show must not cost the result of a long search.
+            sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+        return callback(**values)
+
+    return run
+
+
+@contextlib.contextmanager
+def _stops_as_interrupts() -> Iterator[list[int]]:
+    """Raise KeyboardInterrupt at the first request to stop. Gives the signals received.
+
+    Schedulers and wrappers often send one twice, and the second must not cut the saving short.
+    """
+    received: list[int] = []
+
+    def interrupt(number: int, frame: object) -> None:
+        received.append(number)
+        if len(received) == 1:
+            raise KeyboardInterrupt
+
+    # A signal that is ignored, as under nohup, or that a host program handles, stays so.
+    is_main = threading.current_thread() is threading.main_thread()
+    taken = [stop for stop in _STOPS if is_main and signal.getsignal(stop) is signal.SIG_DFL]
+    try:
+        for stop in taken:
+            signal.signal(stop, interrupt)
+        yield received
+    finally:
+        for stop in taken:
+            signal.signal(stop, signal.SIG_DFL)

@@ -4,6 +4,7 @@ Each error is a `SubsetryError` and also the built-in exception that fits it,
 so ``except ValueError`` keeps working.
 """
 
+import concurrent.futures as _futures
 import typing as _typing
 
 if _typing.TYPE_CHECKING:
@@ -16,9 +17,11 @@ __all__ = [
     "DependenceError",
     "DependenceWarning",
     "DowndateError",
+    "ExecutorError",
     "FileFormatError",
     "InputError",
     "InputTypeError",
+    "LongSearchWarning",
     "MissingExtraError",
     "SearchInterrupted",
     "SubsetryError",
@@ -64,6 +67,10 @@ class VersionError(SubsetryError, RuntimeError):
     """A worker of a cluster has another version of subsetry."""
 
 
+class ExecutorError(SubsetryError, RuntimeError, _futures.CancelledError):
+    """An executor was shut down, lost its cluster, or cancelled a job."""
+
+
 class SearchInterrupted(KeyboardInterrupt):
     """Ctrl-C stopped a search. `selection` holds the best subsets found until then."""
 
@@ -96,3 +103,7 @@ class ConvergenceWarning(SubsetryWarning):
 
 class DependenceWarning(SubsetryWarning):
     """Some columns are constant or combinations of others, or a new row breaks such a relation."""
+
+
+class LongSearchWarning(SubsetryWarning):
+    """A search has run for ten seconds with neither `progress` nor `time_limit`, and goes on."""

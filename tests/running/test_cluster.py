@@ -5,6 +5,7 @@ import os
 import pickle
 import signal
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ import subsetry as ss
 from subsetry._cli import main
 from subsetry.errors import InputTypeError, SearchInterrupted, VersionError
 from tests.support import search_oracles as oracles
+from tests.support.processes import cluster_in_this_process
 from tests.support.search_oracles import outcome
 
 TALL = oracles.correlated(np.random.default_rng(0), 80, 50)
@@ -157,3 +159,26 @@ def test_a_worker_killed_in_mid_search_loses_nothing(client):
     assert not victims
     assert spread.optimal
     assert outcome(spread) == outcome(ss.best_subsets(*WIDE, **options))
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        partial(ss.best_subsets, *WIDE, max_size=12),
+        partial(ss.inference.bootstrap, *TALL, replicates=10**5),
+    ],
+    ids=["search", "resampling"],
+)
+def test_an_adaptive_cluster_grows(work):
+    distributed = pytest.importorskip("distributed")
+    cluster = cluster_in_this_process(1)
+
+    def stop_once_grown(progress):
+        assert progress.elapsed < 60
+        if len(cluster.workers) > 1:
+            raise KeyboardInterrupt
+
+    with cluster, distributed.Client(cluster, set_as_default=False) as client:
+        cluster.adapt(minimum=1, maximum=2, interval="100ms")
+        with pytest.raises(KeyboardInterrupt):
+            work(executor=client, progress=stop_once_grown)

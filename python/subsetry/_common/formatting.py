@@ -8,6 +8,7 @@ from collections.abc import Iterable
 _MOST_LISTED = 8
 # A suggestion may differ in one letter of four: a slip of the hand, and not another name.
 _LEAST_SIMILARITY = 0.75
+_SPANS = {"year": 31_557_600, "day": 86_400, "hour": 3600, "minute": 60}
 
 
 def printable(name: str) -> str:
@@ -33,6 +34,14 @@ def listing(names: Iterable[object]) -> str:
 def counted(count: int, noun: str) -> str:
     """Write "1 row" or "2 rows"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    """A rough span of time in words, such as "3 hours"."""
+    for unit, length in _SPANS.items():
+        if seconds >= 2 * length:
+            return counted(round(float(f"{seconds / length:.2g}")), unit)
+    return counted(max(1, round(seconds)), "second")
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

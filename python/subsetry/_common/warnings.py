@@ -2,12 +2,35 @@
 
 import inspect
 import warnings
+from typing import Any, NamedTuple, Self
 
 from subsetry.errors import SubsetryWarning
 
+# A frame of contextlib lies between a `with` statement of ours and the generator that it enters.
+_INTERNAL = ("subsetry", "contextlib")
+
+
+class Caller(NamedTuple):
+    """The line that called into the package. Once found, any thread can warn of it."""
+
+    file: str
+    line: int
+    namespace: dict[str, Any]
+
+    @classmethod
+    def find(cls) -> Self:
+        frame = inspect.currentframe()
+        while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _INTERNAL:
+            frame = frame.f_back
+        if frame is None:
+            return cls("<unknown>", 0, {})
+        return cls(frame.f_code.co_filename, frame.f_lineno, frame.f_globals)
+
+    def warn(self, message: str, category: type[SubsetryWarning]) -> None:
+        module = self.namespace.get("__name__", "<string>")
+        registry = self.namespace.setdefault("__warningregistry__", {})
+        warnings.warn_explicit(message, category, self.file, self.line, module, registry)
+
 
 def warn(message: str, category: type[SubsetryWarning] = SubsetryWarning) -> None:
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "subsetry":
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    Caller.find().warn(message, category)

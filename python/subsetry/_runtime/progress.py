@@ -1,12 +1,16 @@
 """Reports from a running search."""
 
 import contextlib
+import math
 import sys
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from subsetry._common import validation
+from subsetry._common.formatting import duration
+from subsetry._runtime.watch import State, Watch
 
 #: Seconds between two reports.
 REPORT_INTERVAL = 0.2
@@ -45,20 +49,112 @@ class Progress:
     def __str__(self) -> str:
         return f"{self.elapsed:.1f} s, {self.nodes:,} nodes, gap {self.gap:.2%}"
 
+    @property
+    def _share_left(self) -> float:
+        """Of the work, or NaN. The gap of an exact search says nothing about that."""
+        return math.nan if type(self) is Progress else self.gap
+
+    def _outlook(self) -> State:
+        """The state as the warning of a long search gives it."""
+        if not (left := self._share_left) < 1:
+            return str(self), math.nan
+        seconds = self.elapsed * left / (1 - left)
+        rest = f"The gap is {left:.0%} of the work, or {duration(seconds)} at this rate"
+        return f"{self}. {rest}", seconds
+
 
 Reporter: TypeAlias = Callable[[Progress], object]
 
 
+@dataclass(frozen=True)
+class Unwatched:
+    """The reporter of a search whose progress was not asked for. It tells only its `watch`."""
+
+    watch: Watch
+
+    def __call__(self, state: Progress) -> None:
+        if not state.finished:
+            self.watch.check(state._outlook)
+
+
+# Holds the one reporter, or None, of the method within which a search runs.
+_enclosing: ContextVar[tuple[Reporter | None] | None] = ContextVar("enclosing", default=None)
+
+
 @contextlib.contextmanager
-def reporter(progress: bool | Reporter | None) -> Iterator[Reporter | None]:
-    """Turn the `progress` option into a callable, or into None when it is off."""
+def enclosing(report: Reporter | None) -> Iterator[None]:
+    """Within this, a search that has no `progress` of its own tells `report`, and does not warn.
+
+    That reaches the searches in a user's function too.
+    """
+    token = _enclosing.set((report,))
+    try:
+        yield
+    finally:
+        _enclosing.reset(token)
+
+
+@contextlib.contextmanager
+def reporter(
+    progress: bool | Reporter | None, watch: Watch | None = None, *, limited: bool = False
+) -> Iterator[Reporter | None]:
+    """Turn the `progress` option into a callable, or into None if nobody listens.
+
+    If it is off, `watch` listens, unless the call is `limited` in time or is part of another.
+    """
     if callable(progress):
         yield progress
-    elif progress is None or not validation.flag("progress, unless it is a callable,", progress):
+    elif progress is not None and validation.flag("progress, unless it is a callable,", progress):
+        with _line() as report:
+            yield report
+    elif (outer := _enclosing.get()) is not None:
+        yield outer[0]
+    elif limited:
         yield None
     else:
-        from tqdm import tqdm
+        watch = watch or Watch()
+        watch.start()
+        yield Unwatched(watch)
 
-        # One line of text, which notebooks show too. A pruned search has no honest ETA.
-        with tqdm(bar_format="{desc}", file=sys.stderr) as line:
-            yield lambda state: line.set_description_str(f"subsetry: {state}")
+
+def unattended(
+    report: Reporter | None, state: str | Callable[[], Progress]
+) -> contextlib.AbstractContextManager[None]:
+    """Surrounds work that can stay long in the core without a report. It costs a thread."""
+    if not isinstance(report, Unwatched):
+        return contextlib.nullcontext()
+    return report.watch.timed(
+        lambda: (state, math.nan) if isinstance(state, str) else state()._outlook()
+    )
+
+
+@contextlib.contextmanager
+def watched(state: str, ways_out: str) -> Iterator[None]:
+    """Surrounds a search that is one call into the core, and has no `progress` option."""
+    with reporter(False, Watch(ways_out)) as report, unattended(report, state):
+        yield
+
+
+@contextlib.contextmanager
+def _line() -> Iterator[Reporter | None]:
+    """One line of text on stderr, which notebooks show too. It appears with the first report."""
+    # pythonw and some services have no stderr.
+    if sys.stderr is None or getattr(sys.stderr, "closed", False):
+        yield None
+        return
+    from tqdm import tqdm
+
+    line: Any = None
+
+    def show(state: Progress) -> None:
+        nonlocal line
+        if line is None:
+            line = tqdm(desc=f"subsetry: {state}", bar_format="{desc}", file=sys.stderr)
+        else:
+            line.set_description_str(f"subsetry: {state}")
+
+    try:
+        yield show
+    finally:
+        if line is not None:
+            line.close()

@@ -3,10 +3,12 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 from subsetry._common import validation
-from subsetry._runtime.progress import REPORT_INTERVAL, Progress, Reporter
+from subsetry._runtime.progress import REPORT_INTERVAL, Progress, Reporter, reporter
+from subsetry._runtime.watch import State, Watch
 
 
 @dataclass(frozen=True)
@@ -14,6 +16,15 @@ class _Count(Progress):
     """Progress without a bound: `nodes` counts the `work` done, and `gap` is NaN."""
 
     work: str
+    total: int | None
+
+    @property
+    def _share_left(self) -> float:
+        return max(0.0, 1 - self.nodes / self.total) if self.total else math.nan
+
+    def _outlook(self) -> State:
+        words, seconds = super()._outlook()
+        return f"{words}, with a gap that is not known" if math.isnan(seconds) else words, seconds
 
     def __str__(self) -> str:
         return f"{self.elapsed:.1f} s, {self.nodes:,} {self.work}"
@@ -36,16 +47,32 @@ class Stopwatch:
     def left(self) -> float | None:
         return None if self.limit is None else self.start + self.limit - time.monotonic()
 
-    def counter(self, report: Reporter | None, work: str) -> Callable[[int], None] | None:
+    def counter(
+        self, report: Reporter | None, work: str, total: int | None = None
+    ) -> Callable[[int], None] | None:
         """A function of the work done, which reports a few times a second."""
 
         def count(done: int) -> None:
             if time.monotonic() >= self._reported + REPORT_INTERVAL:
-                self.tell(report, done, work, finished=False)
+                self.tell(report, done, work, total, finished=False)
 
         return None if report is None else count
 
-    def tell(self, report: Reporter | None, done: int, work: str, *, finished: bool) -> None:
+    def tell(
+        self,
+        report: Reporter | None,
+        done: int,
+        work: str,
+        total: int | None = None,
+        *,
+        finished: bool,
+    ) -> None:
         if report is not None:
             self._reported = time.monotonic()
-            report(_Count(self._reported - self.start, done, math.nan, finished, work))
+            report(_Count(self._reported - self.start, done, math.nan, finished, work, total))
+
+    def reporter(
+        self, progress: bool | Reporter, ways_out: str
+    ) -> AbstractContextManager[Reporter | None]:
+        """The reporter of this call. `ways_out` ends the warning that it gives if it takes long."""
+        return reporter(progress, Watch(ways_out), limited=self.limit is not None)

@@ -10,8 +10,9 @@ import pickle
 import secrets
 import time
 from collections.abc import Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from dataclasses import dataclass, field, fields
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,6 +20,7 @@ from numpy.typing import NDArray
 
 from subsetry import _core
 from subsetry._common import validation
+from subsetry._common.formatting import duration
 from subsetry._common.memory_limits import ensure_room
 from subsetry._common.types import Array, Mask
 from subsetry._core.resampling import Experiment
@@ -27,7 +29,16 @@ from subsetry._least_squares.reduced_data import ReducedData
 from subsetry._results.model import Model
 from subsetry._results.selection import Selection
 from subsetry._runtime import executors
-from subsetry._runtime.progress import REPORT_INTERVAL, Progress, Reporter, reporter
+from subsetry._runtime.progress import (
+    REPORT_INTERVAL,
+    Progress,
+    Reporter,
+    Unwatched,
+    enclosing,
+    reporter,
+    unattended,
+)
+from subsetry._runtime.watch import State, Watch
 from subsetry.errors import InputError, InputTypeError
 from subsetry.inference._procedures import Procedure
 from subsetry.inference._requests import Choice, Draw, Levels, Measure, Native
@@ -38,6 +49,9 @@ Chunk: TypeAlias = dict[str, Any]
 _MOST_SUBSETS_IN_CHUNK = 1 << 11
 # More than one, so that a slow worker does not hold up the rest.
 _CHUNKS_PER_SLOT = 4
+# Each chunk on an executor carries the data. It takes this many seconds, or this share of the time
+# so far if that is more.
+_CHUNK_SECONDS, _CHUNK_SHARE = 1.0, 0.05
 _ARRAYS = ("ids", "rss", "scores", "totals", "deficient", "values")
 _EXACT_FIT = (
     "it reached an exact fit to the distinct rows of the resample. Limit its max_size, or use a "
@@ -47,6 +61,12 @@ _EXACT_FIT = (
 _FASTEST_GROWTH = 16.0
 # A coarse clock can measure no time at all.
 _CLOCK_TICK = 1e-6
+# Before this many seconds, the rate of the replicates is too unsteady for a forecast.
+_FORECAST_AFTER = 1.0
+_WAYS_OUT = (
+    "Each replicate repeats the search. To finish sooner, ask for fewer, lower the procedure's "
+    "max_size, or use a stepwise procedure. To follow it, pass progress=True."
+)
 
 
 @dataclass(frozen=True)
@@ -63,14 +83,24 @@ class ReplicateProgress(Progress):
     """
 
     total: int
+    #: The seconds that the other replicates will take at the present rate, or NaN.
+    _forecast: float = field(default=math.nan, repr=False, compare=False)
+    #: The state of a search on the data itself, while that runs.
+    _search: Progress | None = field(default=None, repr=False, compare=False)
 
     @property
     def replicates(self) -> int:
         """The replicates done."""
         return self.nodes
 
+    def _outlook(self) -> State:
+        return f"{self}, a gap of {self.gap:.0%} of the work", self._forecast
+
     def __str__(self) -> str:
-        return f"{self.elapsed:.1f} s, {self.replicates:,} of {self.total:,} replicates"
+        if self._search is not None:
+            return f"searching the data itself, {self._search}"
+        line = f"{self.elapsed:.1f} s, {self.replicates:,} of {self.total:,} replicates"
+        return f"{line}, about {duration(self._forecast)} left" if self._forecast > 0 else line
 
 
 def leaders(result: object) -> tuple[Model, dict[int, Model]]:
@@ -118,6 +148,12 @@ class Job:
     sizes: int = 0
     levels: Levels = field(default_factory=Levels)
 
+    @property
+    def nbytes(self) -> int:
+        """Roughly what it takes to send: the triangle, and the rows, which some draws need."""
+        columns = self.factor.n_columns + 1
+        return 8 * columns * (columns + self.factor.n_rows)
+
     def open(self) -> Experiment:
         return Experiment(self.factor, self.draw, self.levels, self.measure, self.seed, self.sizes)
 
@@ -149,9 +185,12 @@ class Job:
                 regression.places(m._all_columns) for m in by_size.values()
             ]
 
-        return {**experiment.run_with(choose, start, stop), "reasons": reasons[:1]}
+        # The runner speaks for all the searches that the procedure starts.
+        with enclosing(None):
+            return {**experiment.run_with(choose, start, stop), "reasons": reasons[:1]}
 
 
+@executors.timed
 def run_chunk(job: Job, start: int, stop: int) -> Chunk:
     """What a worker of an executor does."""
     return job.chunk(job.open(), start, stop, 1)
@@ -252,31 +291,73 @@ class Runner:
         self.threads = validation.thread_count(threads)
         self._executor = None if executor is None else executors.as_executor(executor)
         self._progress, self._start = progress, time.monotonic()
+        self._watch, self._is_reporting = Watch(_WAYS_OUT), False
         self._report: Reporter | None = None
         self._done = self._total = 0
+        # When the latest run began, and the replicates done before it.
+        self._lap = self._start, 0
 
     @contextlib.contextmanager
     def reporting(self) -> Iterator[None]:
         """Report all the runs within this as one."""
-        if self._report is not None:
+        is_outermost = not self._is_reporting
+        with self._listening():
+            yield
+            if is_outermost:
+                self._tell(finished=True)
+
+    @contextlib.contextmanager
+    def searching(self) -> Iterator[None]:
+        """Surrounds a search on the data itself, which then shares the progress and the warning."""
+
+        def relay(search: Progress) -> None:
+            if self._report is not None and not search.finished:
+                self._report(replace(self._state(finished=False), _search=search))
+
+        with self._listening():
+            is_followed = self._report is not None and not isinstance(self._report, Unwatched)
+            with enclosing(relay if is_followed else self._report):
+                yield
+
+    @contextlib.contextmanager
+    def _listening(self) -> Iterator[None]:
+        if self._is_reporting:
             yield
             return
-        with reporter(self._progress) as self._report:
-            yield
-            self._tell(finished=True)
-        self._report = None
+        try:
+            self._is_reporting = True
+            with reporter(self._progress, self._watch) as self._report:
+                yield
+        finally:
+            self._is_reporting, self._report = False, None
+
+    def _state(self, *, finished: bool) -> ReplicateProgress:
+        now, (began, before), left = time.monotonic(), self._lap, self._total - self._done
+        forecast = math.nan
+        if self._done > before and (now - began >= _FORECAST_AFTER or not left):
+            forecast = left * (now - began) / (self._done - before)
+        share = 1 - self._done / max(1, self._total)
+        return ReplicateProgress(
+            now - self._start, self._done, share, finished, self._total, forecast
+        )
 
     def _tell(self, *, finished: bool = False) -> None:
         if self._report is not None:
-            elapsed, left = time.monotonic() - self._start, 1 - self._done / max(1, self._total)
-            self._report(ReplicateProgress(elapsed, self._done, left, finished, self._total))
+            self._report(self._state(finished=finished))
 
     def run(self, job: Job, count: int) -> Replicates:
         replicates = Replicates(count, job)
-        self._total += count
+        self._total, self._lap = self._total + count, (time.monotonic(), self._done)
         executor = self._executor
         chunks = self._here(job, count) if executor is None else self._on(executor, job, count)
-        with self.reporting(), contextlib.closing(chunks):
+        with (
+            self.reporting(),
+            # One replicate here can take far longer than the search on the data did.
+            unattended(
+                self._report if executor is None else None, partial(self._state, finished=False)
+            ),
+            contextlib.closing(chunks),
+        ):
             for start, chunk in chunks:
                 replicates.store(start, chunk)
                 self._done += len(chunk["totals"])
@@ -297,26 +378,30 @@ class Runner:
     def _on(
         self, executor: Executor, job: Job, count: int
     ) -> Generator[tuple[int, Chunk], None, None]:
-        length = math.ceil(count / (_CHUNKS_PER_SLOT * executors.slots(executor)))
-        length = min(length, _MOST_SUBSETS_IN_CHUNK)
-        pending: dict[Future[Chunk], int] = {}
+        """Chunks are submitted as others end, so that they suit a cluster whose size changes."""
+        jobs = executors.Jobs[range](executor, job.nbytes)
+        start, length, began = 0, 1.0, time.monotonic()
         try:
-            for start in range(0, count, length):
-                version, stop = executors.version(), min(count, start + length)
-                task = executor.submit(executors.run_remotely, run_chunk, version, job, start, stop)
-                pending[task] = start
-            while pending:
-                done, _ = wait(pending, REPORT_INTERVAL, FIRST_COMPLETED)
-                yield from ((pending.pop(future), _outcome(future)) for future in done)
+            while start < count or jobs.running:
+                longest = min(_MOST_SUBSETS_IN_CHUNK, count / (_CHUNKS_PER_SLOT * jobs.slots))
+                while start < count and jobs.vacancies > 0:
+                    stop = min(count, start + math.ceil(min(length, longest)))
+                    jobs.submit(range(start, stop), run_chunk, job, start, stop)
+                    start = stop
+                for future in (done := jobs.done(REPORT_INTERVAL)):
+                    _refuse_unpicklable(future)
+                    (chunk, seconds), numbers = jobs.result(future), jobs.running.pop(future)
+                    wanted = max(_CHUNK_SECONDS, _CHUNK_SHARE * (time.monotonic() - began))
+                    length = len(numbers) * min(_FASTEST_GROWTH, wanted / seconds)
+                    yield numbers.start, chunk
                 if not done:
                     self._tell()
         finally:
-            for future in pending:
-                future.cancel()
+            jobs.cancel()
 
 
-def _outcome(future: Future[Chunk]) -> Chunk:
-    error = future.exception()
+def _refuse_unpicklable(future: Future[Any]) -> None:
+    error = None if future.cancelled() else future.exception()
     # Which of these an unpicklable function raises depends on where it was defined.
     if isinstance(error, pickle.PicklingError) or (
         isinstance(error, AttributeError) and "local object" in str(error)
@@ -325,4 +410,3 @@ def _outcome(future: Future[Chunk]) -> Chunk:
             "This executor pickles the procedure, which a lambda or a local function does not "
             "allow. Use a built-in procedure, or a function at the top level of a module."
         ) from error
-    return future.result()

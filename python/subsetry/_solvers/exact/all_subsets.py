@@ -1,5 +1,6 @@
 """The RSS of every subset."""
 
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,10 @@ from subsetry._common.memory_limits import ensure_room
 from subsetry._common.types import Array
 from subsetry._inputs.spec import DataSpec
 from subsetry._problem.data_source import DataSource
+from subsetry._runtime.progress import watched
+
+# Fewer columns take milliseconds, beside which the thread of a watch would count.
+_FEWEST_WATCHED = 18
 
 
 def all_subsets(
@@ -60,5 +65,7 @@ def all_subsets(
     ensure_room(8 << count, f"The result of all_subsets on {count} columns", remedy)
     regression = source.regression(threads, "extended" if precision == "extended" else "double")
     rss = np.empty(1 << count)
-    regression.factor.all_subsets(rss, precision, threads)
+    state = f"all {len(rss):,} subsets must be visited, and the gap to the last is not known"
+    with watched(state, remedy) if count >= _FEWEST_WATCHED else nullcontext():
+        regression.factor.all_subsets(rss, precision, threads)
     return rss

@@ -18,9 +18,14 @@ from subsetry._problem.search_problem import SearchProblem, no_subset
 from subsetry._results.model import least_squares_models
 from subsetry._results.proof import Proof
 from subsetry._results.selection import Selection, build_selection
-from subsetry._runtime.progress import Reporter, reporter
+from subsetry._runtime.progress import Reporter
 from subsetry._runtime.stopwatch import Stopwatch
-from subsetry._solvers.exact.request import ExactRequest, exact_request, most_subsets
+from subsetry._solvers.exact.request import (
+    ExactRequest,
+    exact_request,
+    most_subsets,
+    warm_start_watched,
+)
 from subsetry._solvers.running.run_loop import run_search
 from subsetry.errors import SearchInterrupted, TooLargeError
 
@@ -30,6 +35,12 @@ _MOST_VISITED = 1 << 37
 _MOST_CALLS = 1 << 20
 # Starting a thread costs as much as visiting this many subsets.
 _FEWEST_FOR_THREADS = 2000
+
+_WAYS_OUT = (
+    "For the best subsets found so far, press Ctrl-C or set a limit such as time_limit=60. To "
+    "finish sooner, lower max_size, or choose among the models of a heuristic such as "
+    "replacement. To follow it, pass progress=True."
+)
 
 
 @dataclass(frozen=True)
@@ -150,7 +161,7 @@ def search_by_criterion(
     """`best_by_criterion`, for arguments that have been checked."""
     ranking, sizes = lookup(criterion), problem.sizes
     search = _pruned if ranking.decided else _exhaustive if ranking.request else _by_function
-    with reporter(progress) as report:
+    with stopwatch.reporter(progress, _WAYS_OUT) as report:
         found = search(problem, ranking, n_best, stopwatch, report)
 
     regression, models = problem.models((places, rss) for places, rss, _ in found.best)
@@ -209,14 +220,16 @@ def _visit(
     """
     regression = problem.regression
     regression.warn_of_dependence()
-    threads = problem.threads if _count(problem) > _FEWEST_FOR_THREADS else 1
+    count = _count(problem)
+    threads = problem.threads if count > _FEWEST_FOR_THREADS else 1
+    known = count <= _MOST_VISITED and not problem.constraints.rules
     best, lowest, finished, nodes, interrupted = _core.scoring.search(
         regression.factor,
         score,
         request,
         threads,
         stopwatch.left,
-        stopwatch.counter(report, "subsets"),
+        stopwatch.counter(report, "subsets", count if known else None),
     )
     bounds = lowest if finished else [regression.lowest_rss] * len(lowest)
     return _Found(best, bounds, finished, nodes, interrupted)
@@ -269,7 +282,7 @@ def _by_function(
         raise _too_many(ranking, _MOST_CALLS)
     regression = problem.regression.keeping(problem.data, problem.regression.columns)
     scored, calls, interrupted = [], 0, every.interrupted
-    count = stopwatch.counter(report, "subsets")
+    count = stopwatch.counter(report, "subsets", len(every.best))
     try:
         for places, rss, _ in every.best:
             if interrupted or ((left := stopwatch.left) is not None and left <= 0):
@@ -302,14 +315,15 @@ def _pruned(
     regression.warn_of_dependence()
     search = request.search(regression.factor)
     try:
-        run_search(
-            search,
-            threads=problem.threads,
-            start=stopwatch.start,
-            time_limit=stopwatch.limit,
-            checkpoint=None,
-            report=report,
-        )
+        with warm_start_watched(problem, report):
+            run_search(
+                search,
+                threads=problem.threads,
+                start=stopwatch.start,
+                time_limit=stopwatch.limit,
+                checkpoint=None,
+                report=report,
+            )
     except KeyboardInterrupt:
         interrupted = True
     kept = search.best()

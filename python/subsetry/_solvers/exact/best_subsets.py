@@ -15,13 +15,14 @@ from subsetry._problem.search_problem import SearchProblem, no_subset
 from subsetry._results.proof import Proof
 from subsetry._results.selection import Selection, build_selection
 from subsetry._runtime import executors
-from subsetry._runtime.progress import Reporter, reporter
+from subsetry._runtime.progress import Reporter
 from subsetry._runtime.stopwatch import Stopwatch
 from subsetry._solvers.exact.best_by_criterion import search_by_criterion
 from subsetry._solvers.exact.request import (
     ExactRequest,
     exact_request,
     format_1_request,
+    warm_start_watched,
     warn_if_endless,
 )
 from subsetry._solvers.running.checkpoint import Checkpoint
@@ -29,6 +30,12 @@ from subsetry._solvers.running.distributed import DistributedSearch
 from subsetry._solvers.running.resumable import ResumableSearch
 from subsetry._solvers.running.run_loop import run_search
 from subsetry.errors import InputError, SearchInterrupted
+
+_WAYS_OUT = (
+    "An exact search can take hours or more. For the best subsets found so far, press Ctrl-C or "
+    "set a limit such as time_limit=60. To finish sooner, lower max_size, allow tolerance=0.01, "
+    "or use a heuristic such as replacement. To follow it, pass progress=True."
+)
 
 
 def best_subsets(
@@ -109,11 +116,13 @@ def best_subsets(
         The arithmetic that screens subsets: "double", or a factorization's own. The survivors
         are always verified in double.
     threads : int, optional
-        By default all cores, or OMP_NUM_THREADS if that is lower.
+        By default all cores, or the CPU quota or OMP_NUM_THREADS if that is lower.
     executor : concurrent.futures.Executor or Dask Client, optional
         Runs the search as many short jobs of one thread each. The answer is the same.
     progress : bool or callable
         True shows time, nodes and gap on stderr. A callable receives them as a `Progress`.
+        With neither this nor `time_limit`, a search that has run for ten seconds gives one
+        `LongSearchWarning`.
 
     Returns
     -------
@@ -209,13 +218,15 @@ def best_subsets(
                 factor = regression.factor if saved is None else saved.factor
                 search = distributed = DistributedSearch(local, factor, make_search, executor)
                 stack.callback(distributed.cancel)
+            report = stack.enter_context(stopwatch.reporter(progress, _WAYS_OUT))
+            stack.enter_context(warm_start_watched(problem, report))
             run_search(
                 search,
                 threads=problem.threads,
                 start=stopwatch.start,
                 time_limit=stopwatch.limit,
                 checkpoint=saved,
-                report=stack.enter_context(reporter(progress)),
+                report=report,
             )
     except KeyboardInterrupt:
         raise SearchInterrupted(outcome()) from None

@@ -1,6 +1,7 @@
 """What the core is asked to search: the options, checked against the reduced data."""
 
 import math
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -13,6 +14,7 @@ from subsetry._constraints.placed import PlacedConstraints
 from subsetry._criteria.base import Criterion
 from subsetry._least_squares.reduced_data import ReducedData
 from subsetry._problem.search_problem import SearchProblem
+from subsetry._runtime.progress import Reporter, unattended
 
 # The bytes for one kept subset, in the core and as a Model, and for each of its columns.
 _BYTES_PER_MODEL = 500
@@ -21,6 +23,8 @@ _BYTES_PER_COLUMN = 48
 _MOST_UNPRUNED = 10**14
 # No memory holds more subsets, and the core counts them in a machine word.
 _MOST_KEPT = 1 << 40
+# With fewer columns, the warm start takes a few seconds at most.
+_FEWEST_FOR_SLOW_START = 200
 
 
 @dataclass(frozen=True)
@@ -80,6 +84,14 @@ def warn_if_endless(regression: ReducedData, sizes: range) -> None:
             f"{widest} must be tested, which will not finish. Large ones fit mere noise. "
             "Set max_size."
         )
+
+
+def warm_start_watched(
+    problem: SearchProblem, report: Reporter | None
+) -> AbstractContextManager[None]:
+    """Surrounds a search. Its warm start cannot pause, and with many columns it takes long."""
+    slow = len(problem.regression.columns) >= _FEWEST_FOR_SLOW_START
+    return unattended(report if slow else None, "its gap is not known yet")
 
 
 def exact_request(

@@ -11,6 +11,7 @@ from subsetry._common.types import Columns, Groups, Requires
 from subsetry._constraints.spec import ConstraintSpec
 from subsetry._inputs.spec import DataSpec
 from subsetry._results.selection import Selection
+from subsetry._runtime.progress import watched
 from subsetry._solvers.heuristic.collect import best_by_size, collect
 from subsetry._solvers.heuristic.request import HeuristicProblem
 from subsetry.errors import InputError, InputTypeError
@@ -109,9 +110,14 @@ def block_search(
     regression, request = problem.regression, problem.request()
     places = _places(problem, blocks)
     regression.warn_of_dependence()
-    found = _core.heuristics.block_search(
-        regression.factor, request, places, per_block, beam, problem.threads
+    widest = max(map(len, places))
+    state = (
+        f"it is exact within blocks of up to {counted(widest, 'column')}, and has no gap to show"
     )
+    with watched(state, "To finish sooner, use smaller blocks, or lower max_size or per_block."):
+        found = _core.heuristics.block_search(
+            regression.factor, request, places, per_block, beam, problem.threads
+        )
     if not found:
         raise InputError(
             f"No combination of the blocks' best subsets has {problem.sizes.start} to "

@@ -12,6 +12,7 @@ from subsetry._constraints.spec import ConstraintSpec
 from subsetry._criteria.lookup import lookup
 from subsetry._inputs.spec import DataSpec
 from subsetry._results.selection import Selection
+from subsetry._runtime.progress import watched
 from subsetry._solvers.heuristic.collect import best_by_size, collect, ensure_fits
 from subsetry._solvers.heuristic.request import HeuristicProblem, tolerance_for_entry
 
@@ -103,7 +104,8 @@ def directed_search(
     )
     request = problem.request(min_tolerance, criterion=criterion)
     problem.regression.warn_of_dependence()
-    moves, stop = _core.heuristics.directed(problem.regression.factor, request, patience)
+    with watched("it has no gap to show", "To finish sooner, lower max_size or patience."):
+        moves, stop = _core.heuristics.directed(problem.regression.factor, request, patience)
     path = [(places, rss) for _, _, places, rss, _, _ in moves]
     ensure_fits(problem, max(path, key=lambda subset: len(subset[0])))
     met = best_by_size(problem, path, 1)

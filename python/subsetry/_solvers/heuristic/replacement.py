@@ -11,11 +11,17 @@ from subsetry._common.types import Columns, Groups, Requires
 from subsetry._constraints.spec import ConstraintSpec
 from subsetry._inputs.spec import DataSpec
 from subsetry._results.selection import Selection
-from subsetry._runtime.progress import Reporter, reporter
+from subsetry._runtime.progress import Reporter
 from subsetry._runtime.stopwatch import Stopwatch
 from subsetry._solvers.heuristic.collect import collect
 from subsetry._solvers.heuristic.request import HeuristicProblem, tolerance_for_entry
 from subsetry.errors import InputError, SearchInterrupted
+
+_WAYS_OUT = (
+    "For the best subsets found so far, press Ctrl-C or set a limit such as time_limit=60. To "
+    "finish sooner, lower max_size, or pass swap=1 and restarts=0. To follow it, pass "
+    "progress=True."
+)
 
 _SEQUENCES = ("forward", "cyclic", "carry", "gain")
 # The core gives each restart of each size its own stream of random numbers.
@@ -158,8 +164,8 @@ def replacement(
         request.constraints.max_size + 1 - request.constraints.min_size
     )
     work = f"of {total:,} starts"
-    with reporter(progress) as report:
-        count = stopwatch.counter(report, work)
+    with stopwatch.reporter(progress, _WAYS_OUT) as report:
+        count = stopwatch.counter(report, work, total)
         moves, visits, finished, done, interrupted = _core.heuristics.replacement(
             problem.regression.factor, request, plan, problem.threads, stopwatch.left, count
         )

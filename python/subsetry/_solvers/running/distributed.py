@@ -7,8 +7,8 @@ stays in the caller's hands until its job has returned, so none is lost with a w
 
 import pickle
 import time
-from collections.abc import Iterable, Mapping
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from collections.abc import Mapping
+from concurrent.futures import Executor, Future
 from typing import Any
 
 from subsetry import _core
@@ -20,29 +20,19 @@ _JOB_SECONDS = 0.5
 _STARVED_JOB_SECONDS = 0.02
 # A guess that sizes the first jobs. Measured rates then take over.
 _FIRST_NODES_PER_SECOND = 1e5
-# One job waits behind each running one, so that no worker idles during a round trip.
-_JOBS_PER_SLOT = 2
-# Workers come and go, but counting them costs a round trip.
-_RECOUNT_SECONDS = 5.0
-# Waits are this short so that Ctrl-C gets through on every platform.
-_LONGEST_WAIT = 0.2
-
-State = dict[str, Any]
 # Stops a job whose nodes turn out far slower than those before.
 _LONGEST_JOB_SECONDS = 4 * _JOB_SECONDS
-# A coarse clock can measure no time at all, which would make the rate infinite.
-_CLOCK_TICK = 1e-6
+
+State = dict[str, Any]
 
 
-def run_job(
-    recipe: Mapping[str, Any], state: State, nodes: int, time_limit: float | None
-) -> tuple[State, float]:
-    """Search for about `nodes` nodes on one thread. Return what is left, and the seconds taken."""
-    start = time.perf_counter()
-    search = pickle.loads(recipe["factory"])(_core.Factor(recipe["factor"]))
+@executors.timed
+def run_job(recipe: Mapping[str, Any], state: State, nodes: int, time_limit: float | None) -> State:
+    """Search for about `nodes` nodes on one thread, and return what is left."""
+    search: LocalSearch = pickle.loads(recipe["factory"])(_core.Factor(recipe["factor"]))
     search.resume(state)
     search.run(1, _LONGEST_JOB_SECONDS, time_limit, nodes)
-    return search.state(), time.perf_counter() - start
+    return search.state()
 
 
 class DistributedSearch:
@@ -60,13 +50,13 @@ class DistributedSearch:
         make_search: SearchFactory,
         executor: Executor,
     ) -> None:
-        self._local, self._executor = local, executor
+        self._local = local
         # Plain data, which a worker of any version can unpack before it compares versions.
         self._recipe = {"factor": factor.state(), "factory": pickle.dumps(make_search)}
         self._state: State = local.state()
-        self._running: dict[Future[tuple[State, float]], list[Any]] = {}
+        self._jobs = executors.Jobs[list[Any]](executor, len(pickle.dumps(self._recipe)))
+        self._running = self._jobs.running
         self._rate = _FIRST_NODES_PER_SECOND
-        self._slots, self._recount_at = 1, 0.0
 
     def state(self) -> State:
         running = [task for tasks in self._running.values() for task in tasks]
@@ -103,48 +93,29 @@ class DistributedSearch:
                 self._state = self._local.state()
         while self._state["seeded"] and not self.finished:
             self._submit(None if deadline is None else deadline - time.monotonic())
-            for future in self._wait(min(_LONGEST_WAIT, max(0.0, end - time.monotonic()))):
+            for future in self._jobs.done(end - time.monotonic()):
                 self._collect(future)
             if time.monotonic() >= end:
                 return
 
     def cancel(self) -> None:
         """Withdraw the jobs that have not started. The others end soon by themselves."""
-        for future in self._running:
-            future.cancel()
-
-    def _wait(self, seconds: float) -> Iterable[Future[tuple[State, float]]]:
-        wait(self._running, seconds, FIRST_COMPLETED)
-        # `wait` overlooks a future that was cancelled before any worker saw it.
-        return [future for future in self._running if future.done()]
+        self._jobs.cancel()
 
     def _submit(self, time_limit: float | None) -> None:
-        if time.monotonic() >= self._recount_at:
-            self._slots = executors.slots(self._executor)
-            self._recount_at = time.monotonic() + _RECOUNT_SECONDS
-        vacancies = _JOBS_PER_SLOT * self._slots - len(self._running)
-        starved = len(self._state["tasks"]) < vacancies
+        starved = len(self._state["tasks"]) < self._jobs.needed
         budget = max(1, int(self._rate * (_STARVED_JOB_SECONDS if starved else _JOB_SECONDS)))
         # Few fixed columns mark a large subtree. Each job gets a fair share of those.
         self._state["tasks"].sort(key=lambda task: (len(task[0]), -len(task[1])))
-        for jobs in range(min(vacancies, len(self._state["tasks"])), 0, -1):
+        for jobs in range(min(self._jobs.vacancies, len(self._state["tasks"])), 0, -1):
             tasks = self._state["tasks"][::jobs]
             state = {**self._state, "tasks": tasks, "nodes": 0}
-            future = self._executor.submit(
-                executors.run_remotely,
-                run_job,
-                executors.version(),
-                self._recipe,
-                state,
-                budget,
-                time_limit,
-            )
-            self._running[future] = tasks
+            self._jobs.submit(tasks, run_job, self._recipe, state, budget, time_limit)
             del self._state["tasks"][::jobs]
 
-    def _collect(self, future: Future[tuple[State, float]]) -> None:
+    def _collect(self, future: Future[Any]) -> None:
         """Ctrl-C between any two of these steps can repeat a subtree, but cannot lose one."""
-        returned, seconds = future.result()
+        returned, seconds = self._jobs.result(future)
         state = self._state
         self._local.resume(
             {**state, "records": state["records"] + returned["records"], "tasks": []}
@@ -156,4 +127,4 @@ class DistributedSearch:
         }
         del self._running[future]
         if returned["tasks"]:
-            self._rate = (self._rate + returned["nodes"] / max(seconds, _CLOCK_TICK)) / 2
+            self._rate = (self._rate + returned["nodes"] / seconds) / 2

@@ -1,10 +1,14 @@
 """Runs a search in stretches, between which it reports and saves."""
 
+import math
 import time
 
-from subsetry._runtime.progress import REPORT_INTERVAL, Progress, Reporter, gap
+from subsetry._runtime.progress import REPORT_INTERVAL, Progress, Reporter, Unwatched, gap
 from subsetry._solvers.running.checkpoint import Checkpoint
 from subsetry._solvers.running.resumable import ResumableSearch
+
+# With very many incumbents a report is slow to make. It takes no more than this share of the time.
+_REPORTING_SHARE = 0.1
 
 
 def _progress(search: ResumableSearch, start: float) -> Progress:
@@ -26,16 +30,23 @@ def run_search(
     report: Reporter | None,
 ) -> None:
     """Run to the end or to the time limit. However it stops, the checkpoint is saved."""
+    # A watch wants one report only, so that a search that nobody follows pays for no pause.
+    watch = report.watch if isinstance(report, Unwatched) else None
+    interval = REPORT_INTERVAL
     try:
         while True:
             now = time.monotonic()
-            pauses = [] if checkpoint is None else [checkpoint.due - now]
-            pauses += [] if report is None else [REPORT_INTERVAL]
+            pause = math.inf if checkpoint is None else checkpoint.due - now
+            if report is not None:
+                pause = min(pause, interval if watch is None else watch.due - now)
             left = None if time_limit is None else start + time_limit - now
             if not search.finished:
-                search.run(threads, min(pauses, default=None), left)
-            if report is not None:
-                report(_progress(search, start))
+                search.run(threads, None if math.isinf(pause) else pause, left)
+            now = time.monotonic()
+            if report is not None and (watch is None or now >= watch.due):
+                state = _progress(search, start)
+                interval = max(REPORT_INTERVAL, (time.monotonic() - now) / _REPORTING_SHARE)
+                report(state)
             now = time.monotonic()
             if search.finished or (time_limit is not None and now >= start + time_limit):
                 return

@@ -14,6 +14,8 @@ from subsetry._runtime.watch import State, Watch
 
 #: Seconds between two reports.
 REPORT_INTERVAL = 0.2
+# No search of fewer columns takes seconds, and the thread of a timer would slow the small ones.
+_FEWEST_TIMED = 22
 
 
 def gap(rss: float, bound: float) -> float:
@@ -118,10 +120,10 @@ def reporter(
 
 
 def unattended(
-    report: Reporter | None, state: str | Callable[[], Progress]
+    report: Reporter | None, n_columns: int, state: str | Callable[[], Progress]
 ) -> contextlib.AbstractContextManager[None]:
-    """Surrounds work that can stay long in the core without a report. It costs a thread."""
-    if not isinstance(report, Unwatched):
+    """Surrounds work on `n_columns` that can stay long in the core without a report."""
+    if n_columns < _FEWEST_TIMED or not isinstance(report, Unwatched):
         return contextlib.nullcontext()
     return report.watch.timed(
         lambda: (state, math.nan) if isinstance(state, str) else state()._outlook()
@@ -129,9 +131,9 @@ def unattended(
 
 
 @contextlib.contextmanager
-def watched(state: str, ways_out: str) -> Iterator[None]:
+def watched(n_columns: int, state: str, ways_out: str) -> Iterator[None]:
     """Surrounds a search that is one call into the core, and has no `progress` option."""
-    with reporter(False, Watch(ways_out)) as report, unattended(report, state):
+    with reporter(False, Watch(ways_out)) as report, unattended(report, n_columns, state):
         yield
 
 

@@ -350,12 +350,11 @@ class Runner:
         self._total, self._lap = self._total + count, (time.monotonic(), self._done)
         executor = self._executor
         chunks = self._here(job, count) if executor is None else self._on(executor, job, count)
+        state = partial(self._state, finished=False)
         with (
             self.reporting(),
             # One replicate here can take far longer than the search on the data did.
-            unattended(
-                self._report if executor is None else None, partial(self._state, finished=False)
-            ),
+            unattended(self._report if executor is None else None, job.factor.n_columns, state),
             contextlib.closing(chunks),
         ):
             for start, chunk in chunks:

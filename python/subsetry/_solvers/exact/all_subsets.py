@@ -1,6 +1,5 @@
 """The RSS of every subset."""
 
-from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,6 @@ from subsetry._common.types import Array
 from subsetry._inputs.spec import DataSpec
 from subsetry._problem.data_source import DataSource
 from subsetry._runtime.progress import watched
-
-# Fewer columns take milliseconds, beside which the thread of a watch would count.
-_FEWEST_WATCHED = 18
 
 
 def all_subsets(
@@ -66,6 +62,6 @@ def all_subsets(
     regression = source.regression(threads, "extended" if precision == "extended" else "double")
     rss = np.empty(1 << count)
     state = f"all {len(rss):,} subsets must be visited, and the gap to the last is not known"
-    with watched(state, remedy) if count >= _FEWEST_WATCHED else nullcontext():
+    with watched(count, state, remedy):
         regression.factor.all_subsets(rss, precision, threads)
     return rss

@@ -90,8 +90,9 @@ def warm_start_watched(
     problem: SearchProblem, report: Reporter | None
 ) -> AbstractContextManager[None]:
     """Surrounds a search. Its warm start cannot pause, and with many columns it takes long."""
-    slow = len(problem.regression.columns) >= _FEWEST_FOR_SLOW_START
-    return unattended(report if slow else None, "its gap is not known yet")
+    count = len(problem.regression.columns)
+    watcher = report if count >= _FEWEST_FOR_SLOW_START else None
+    return unattended(watcher, count, "its gap is not known yet")
 
 
 def exact_request(

@@ -114,7 +114,8 @@ def block_search(
     state = (
         f"it is exact within blocks of up to {counted(widest, 'column')}, and has no gap to show"
     )
-    with watched(state, "To finish sooner, use smaller blocks, or lower max_size or per_block."):
+    ways_out = "To finish sooner, use smaller blocks, or lower max_size or per_block."
+    with watched(len(regression.columns), state, ways_out):
         found = _core.heuristics.block_search(
             regression.factor, request, places, per_block, beam, problem.threads
         )

@@ -104,7 +104,8 @@ def directed_search(
     )
     request = problem.request(min_tolerance, criterion=criterion)
     problem.regression.warn_of_dependence()
-    with watched("it has no gap to show", "To finish sooner, lower max_size or patience."):
+    ways_out = "To finish sooner, lower max_size or patience."
+    with watched(len(problem.regression.columns), "it has no gap to show", ways_out):
         moves, stop = _core.heuristics.directed(problem.regression.factor, request, patience)
     path = [(places, rss) for _, _, places, rss, _, _ in moves]
     ensure_fits(problem, max(path, key=lambda subset: len(subset[0])))

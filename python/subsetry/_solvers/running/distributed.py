@@ -7,7 +7,7 @@ stays in the caller's hands until its job has returned, so none is lost with a w
 
 import pickle
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor, Future
 from typing import Any
 
@@ -50,7 +50,7 @@ class DistributedSearch:
         make_search: SearchFactory,
         executor: Executor,
     ) -> None:
-        self._local = local
+        self._local, self._executor = local, executor
         # Plain data, which a worker of any version can unpack before it compares versions.
         self._recipe = {"factor": factor.state(), "factory": pickle.dumps(make_search)}
         self._state: State = local.state()
@@ -93,7 +93,7 @@ class DistributedSearch:
                 self._state = self._local.state()
         while self._state["seeded"] and not self.finished:
             self._submit(None if deadline is None else deadline - time.monotonic())
-            for future in self._jobs.done(end - time.monotonic()):
+            for future in self._wait(end - time.monotonic()):
                 self._collect(future)
             if time.monotonic() >= end:
                 return
@@ -101,6 +101,10 @@ class DistributedSearch:
     def cancel(self) -> None:
         """Withdraw the jobs that have not started. The others end soon by themselves."""
         self._jobs.cancel()
+
+    def _wait(self, seconds: float) -> Iterable[Future[Any]]:
+        """The jobs that have ended. The benchmark's simulated cluster puts its own clock here."""
+        return self._jobs.done(seconds)
 
     def _submit(self, time_limit: float | None) -> None:
         starved = len(self._state["tasks"]) < self._jobs.needed

@@ -4,24 +4,35 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import sklearn
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from sklearn.decomposition import PCA
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.feature_selection import SelectFromModel
 from sklearn.linear_model import Lasso, LinearRegression, Ridge
-from sklearn.model_selection import GridSearchCV, KFold, ShuffleSplit, cross_val_predict
+from sklearn.model_selection import (
+    GridSearchCV,
+    GroupKFold,
+    KFold,
+    RepeatedKFold,
+    ShuffleSplit,
+    TimeSeriesSplit,
+    cross_val_predict,
+)
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
 
 import subsetry as ss
-from subsetry.errors import InputError
+from subsetry.errors import InputError, LongSearchWarning
 from subsetry.sklearn import ShrinkageRegressor, SubsetRegressor, SubsetSelector
 
 X, Y = ss.datasets.load("steam")
 FRAME = pd.DataFrame(X, columns=ss.datasets.describe("steam").names)
 REPEATS = np.random.default_rng(0).integers(0, 6, len(Y))
+NOISE = np.random.default_rng(2).normal(size=(200, 150)), np.random.default_rng(3).normal(size=200)
+BATCHES = np.arange(len(Y)) % 7
 HEURISTICS = ["forward", "backward", "stepwise", "replacement", "directed_search", "block_search"]
 
 
@@ -159,11 +170,41 @@ def test_a_parallel_grid_search_repeats_the_search_in_each_fold():
         assert_allclose(scores[f"split{fold}_test_score"][size - 1], -np.mean(errors**2))
 
 
-def test_a_search_that_is_cut_short_says_so():
-    rng = np.random.default_rng(2)
-    estimator = SubsetRegressor(30, method_options={"time_limit": 0.05})
-    with pytest.warns(ConvergenceWarning, match="time limit"):
-        estimator.fit(rng.normal(size=(200, 150)), rng.normal(size=200))
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        SubsetRegressor(30, method_options={"time_limit": 0.05}),
+        SubsetRegressor(criterion="aic", time_limit=0.05),
+        SubsetRegressor(criterion="press", time_limit=0.05),
+        SubsetSelector(method="replacement", time_limit=0),
+    ],
+    ids=repr,
+)
+def test_a_search_that_is_cut_short_says_so(estimator):
+    with pytest.warns(ConvergenceWarning, match="time limit") as caught:
+        estimator.fit(*NOISE)
+    assert caught[0].filename == __file__
+    assert not estimator.selection_.finished
+    assert estimator.model_.rss == pytest.approx(refit(estimator.model_.columns, *NOISE).ssr)
+
+
+@pytest.mark.filterwarnings("error::subsetry.errors.LongSearchWarning")
+def test_a_long_fit_names_the_estimators_ways_out(monkeypatch):
+    monkeypatch.setattr("subsetry._runtime.watch.DELAY", 0)
+    with pytest.raises(LongSearchWarning, match=r'gap.*time_limit=60.*method="replacement"'):
+        SubsetRegressor(criterion="aic").fit(*NOISE)
+    with pytest.warns(ConvergenceWarning):
+        SubsetRegressor(criterion="aic", time_limit=0.05).fit(*NOISE)
+
+
+def test_a_time_limit_cuts_the_cross_validation_short():
+    with pytest.warns(ConvergenceWarning, match="after 1 split"):
+        hurried = ShrinkageRegressor(time_limit=0).fit(X, Y)
+    assert hurried.point_ == ShrinkageRegressor(cv=[next(KFold(5).split(X))]).fit(X, Y).point_
+    assert (
+        ShrinkageRegressor(time_limit=1e300).fit(X, Y).point_
+        == ShrinkageRegressor().fit(X, Y).point_
+    )
 
 
 @pytest.mark.parametrize(
@@ -174,7 +215,13 @@ def test_a_search_that_is_cut_short_says_so():
         (SubsetRegressor(criterion="BICC"), "criterion must be one of"),
         (SubsetRegressor(method_options={"swap": 2}), "'swap', but for best_subsets"),
         (SubsetRegressor(method_options={"max_size": 2}), "method_options has 'max_size'"),
-        (ShrinkageRegressor(cv=ShuffleSplit(random_state=0)), "cv must test each row once"),
+        (SubsetRegressor(method="forward", time_limit=1), "'forward' cannot stop early"),
+        (SubsetRegressor(time_limit=1, method_options={"time_limit": 1}), "a time_limit too"),
+        (SubsetRegressor(time_limit=-1), "time_limit must be 0 or more"),
+        (SubsetRegressor(5, time_limit=0), "time_limit passed before"),
+        (ShrinkageRegressor(cv=GroupKFold()), "Pass groups to fit"),
+        (ShrinkageRegressor(cv="batch"), "cv cannot split"),
+        (ShrinkageRegressor(cv=[([0, 1, 2], [2, 3])]), "Split 0 of cv both trains on and tests"),
         (ShrinkageRegressor(choice="min"), "choice must be one of"),
     ],
 )
@@ -213,3 +260,39 @@ def test_cross_validation_uses_the_given_splits():
         errors.append(np.sum((Y - cross_val_predict(theirs, X, Y, cv=cv)) ** 2))
     assert_allclose(fitted.validation_.error[1:], errors)
     assert fitted.point_ == 1 + np.argmin(errors)
+
+
+@pytest.mark.parametrize(
+    ("cv", "groups"),
+    [
+        (GroupKFold(3), BATCHES),
+        (3, BATCHES),
+        (TimeSeriesSplit(2, test_size=4), None),
+        (ShuffleSplit(3, train_size=15, test_size=5, random_state=0), None),
+        (RepeatedKFold(n_splits=3, n_repeats=2, random_state=0), None),
+        ([(list(range(18)), [20, 21, 24]), (np.arange(5, 25), np.arange(3))], None),
+    ],
+)
+def test_any_splitter_or_list_of_pairs(cv, groups):
+    # The last row has no weight, which must not shift or lose the positions of the others.
+    weights = np.r_[np.ones(24), 0]
+    fitted = ShrinkageRegressor("principal_components", cv=cv).fit(X, Y, weights, groups=groups)
+    splitter = GroupKFold(3) if cv == 3 else cv
+    squares = []
+    for train, test in cv if isinstance(cv, list) else splitter.split(X, Y, groups):
+        train, test = np.setdiff1d(train, 24), np.setdiff1d(test, 24)
+        theirs = make_pipeline(StandardScaler(), PCA(2), LinearRegression()).fit(X[train], Y[train])
+        squares += list((Y[test] - theirs.predict(X[test])) ** 2)
+    assert fitted.validation_.error[2] == pytest.approx(24 * np.mean(squares))
+
+
+def test_groups_reach_the_splitter_through_a_pipeline():
+    estimator = ShrinkageRegressor(cv=GroupKFold(3))
+    expected = estimator.fit(X, Y, groups=BATCHES).validation_.folds
+    pipeline = make_pipeline(StandardScaler(), sklearn.clone(estimator))
+    pipeline.fit(X, Y, shrinkageregressor__groups=BATCHES)
+    assert_allclose(pipeline[-1].validation_.folds, expected)
+    with sklearn.config_context(enable_metadata_routing=True):
+        routed = sklearn.clone(estimator).set_fit_request(groups=True)
+        make_pipeline(StandardScaler(), routed).fit(X, Y, groups=BATCHES)
+    assert_allclose(routed.validation_.folds, expected)

@@ -26,7 +26,7 @@ class Caller(NamedTuple):
             return cls("<unknown>", 0, {})
         return cls(frame.f_code.co_filename, frame.f_lineno, frame.f_globals)
 
-    def warn(self, message: str, category: type[SubsetryWarning]) -> None:
+    def warn(self, message: str, category: type[Warning]) -> None:
         module = self.namespace.get("__name__", "<string>")
         registry = self.namespace.setdefault("__warningregistry__", {})
         warnings.warn_explicit(message, category, self.file, self.line, module, registry)

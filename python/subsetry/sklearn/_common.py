@@ -3,21 +3,24 @@
 import contextlib
 import inspect
 import numbers
+import reprlib
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.base import RegressorMixin
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from subsetry import _core
 from subsetry._common import validation
-from subsetry._common.formatting import listing
+from subsetry._common.formatting import counted, listing
 from subsetry._common.types import Array
+from subsetry._common.warnings import Caller
 from subsetry._factorization import Factorization
-from subsetry._inputs import Data, Design, prepare
+from subsetry._inputs import Data, Design, arrays, prepare
 from subsetry._inputs.spec import DataSpec
 from subsetry._least_squares.reduced_data import ReducedData, reduce
 from subsetry.errors import DependenceWarning, InputError, InputTypeError
@@ -31,14 +34,52 @@ _DATA = ("X", "y", "formula", "weights", "missing", "hierarchy")
 _EXACT_FIT = 1e-10
 
 
-def training_data(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Data:
+class Rows(NamedTuple):
+    """The checked arguments of `fit`, with all their rows, and the `data` of those in use."""
+
+    x: Array
+    y: Array
+    weights: Any
+    data: Data
+    #: Whether the features have names of their own.
+    named: bool
+
+
+def training_rows(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Rows:
     """Check the rows, and record the names and the number of the features on `estimator`."""
-    x, y = validate_data(estimator, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2)
+    x, y = validate_data(
+        estimator, X, y, accept_sparse="csr", dtype=np.float64, y_numeric=True, ensure_min_samples=2
+    )
+    x = arrays.numbers("X", x)
     if isinstance(sample_weight, numbers.Real):
         sample_weight = np.full(len(x), sample_weight)
     data = prepare(x, y, DataSpec(None, estimator.intercept, sample_weight, "raise"))
-    names = getattr(estimator, "feature_names_in_", None)
-    return data if names is None else replace(data, design=Design(tuple(names)))
+    if (names := _names(estimator)) is not None:
+        data = replace(data, design=Design(names))
+    return Rows(x, y, sample_weight, data, names is not None)
+
+
+def _names(estimator: Any) -> tuple[str, ...] | None:
+    own, given = getattr(estimator, "feature_names_in_", None), estimator.feature_names
+    if given is None:
+        return None if own is None else tuple(own)
+    names = tuple(given) if np.iterable(given) and not isinstance(given, str) else (None,)
+    if not all(isinstance(name, str) for name in names):
+        raise InputTypeError(f"feature_names must be a list of strings, not {reprlib.repr(given)}.")
+    if not len(names) == len(set(names)) == estimator.n_features_in_:
+        raise InputError(
+            f"feature_names has {counted(len(set(names)), 'distinct name')}, but X has "
+            f"{counted(estimator.n_features_in_, 'feature')}. If a fold lacks a level, fix the "
+            "categories of the OneHotEncoder."
+        )
+    if own is not None and tuple(own) != names:
+        raise InputError("feature_names are not the names that X has. Leave feature_names out.")
+    return tuple(map(str, names))
+
+
+def warn_of_time_limit(consequence: str) -> None:
+    """In scikit-learn's own class, which its users filter."""
+    Caller.find().warn(f"The time limit stopped {consequence}.", ConvergenceWarning)
 
 
 def factorization(data: Data, threads: int | None, *, repeated: bool = True) -> Factorization:
@@ -77,9 +118,9 @@ def interpolated_rows(data: Data, whole: Factorization, exclude: object) -> int:
 
 
 @contextlib.contextmanager
-def expecting_dependence(wide: bool) -> Iterator[None]:
-    """Wide data is always dependent and gets no warning, but repeats hide that it is wide."""
-    if not wide:
+def expecting_dependence(expected: bool) -> Iterator[None]:
+    """For complete one-hot blocks, and for wide data whose repeats hide that it is wide."""
+    if not expected:
         yield
         return
     with warnings.catch_warnings(action="ignore", category=DependenceWarning):
@@ -101,6 +142,15 @@ def own_options(options: object, function: Callable[..., Any], taken: Collection
     return dict(options)
 
 
+class Estimator(BaseEstimator):  # type: ignore[misc]
+    """The base of the estimators, all of which take sparse input."""
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+
 class LinearPredictor(RegressorMixin):  # type: ignore[misc]
     """A mixin that predicts ``X @ coef_ + intercept_``.
 
@@ -116,9 +166,9 @@ class LinearPredictor(RegressorMixin):  # type: ignore[misc]
     def predict(self, X: Any) -> Array:
         """Return the fitted value for each row of `X`, which has all the features."""
         check_is_fitted(self, "coef_")
-        x = validate_data(self, X, dtype=np.float64, reset=False)
+        x = validate_data(self, X, accept_sparse="csr", dtype=np.float64, reset=False)
         self._check_rows(x)
         return np.asarray(x @ self.coef_ + self.intercept_)
 
-    def _check_rows(self, x: Array) -> None:
-        """Warn of the rows that the fit cannot estimate."""
+    def _check_rows(self, x: Any) -> None:
+        """Warn of the rows that the fit cannot estimate. `x` may be sparse."""

@@ -1,44 +1,58 @@
 """A point on a shrinkage path as a regressor."""
 
 import inspect
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
 from typing import Any, Self
 
-import numpy as np
-from sklearn.base import BaseEstimator
-from sklearn.model_selection import check_cv
+from sklearn.model_selection import GroupKFold, check_cv
 
 from subsetry import paths
 from subsetry._common import validation
-from subsetry._common.types import Columns, Indices
+from subsetry._common.formatting import counted
+from subsetry._common.types import Columns
+from subsetry._runtime.stopwatch import Stopwatch
 from subsetry.errors import InputError
 from subsetry.sklearn._common import (
+    Estimator,
     LinearPredictor,
+    Rows,
     expecting_dependence,
     factorization,
     interpolated_rows,
     own_options,
-    training_data,
+    training_rows,
+    warn_of_time_limit,
 )
+from subsetry.sklearn._features import Features
 
 _METHODS = ("lasso", "garrote", "ridge", "principal_components")
+# Where a message of the path's cross-validation names its own parameter.
+_FOLDS = re.compile(r"^folds\b|(?<=\d of )folds\b")
+# A coarse clock can measure no time at all.
+_CLOCK_TICK = 1e-6
+# More splits than cross-validation takes.
+_ANY_COUNT = 1 << 30
 
 
-def _fold_of_each_row(cv: Any, X: Any, y: Any, count: int) -> Indices:
-    folds, times = np.zeros(count, dtype=np.intp), np.zeros(count, dtype=np.intp)
-    complementary = True
-    for fold, (train, test) in enumerate(check_cv(cv).split(X, y)):
-        folds[test] = fold
-        times[test] += 1
-        complementary &= len(train) + len(test) == count
-    if not complementary or (times != 1).any():
-        raise InputError(
-            "cv must test each row once and train on all the others, as KFold does. "
-            "For other splits, tune point with GridSearchCV."
+def _splits(cv: Any, X: Any, y: Any, groups: Any) -> Iterator[Any]:
+    """The pairs of training rows and test rows. A number of folds keeps each of `groups` whole."""
+    try:
+        splitter = (
+            GroupKFold(cv) if groups is not None and validation.is_integer(cv) else check_cv(cv)
         )
-    return folds
+        yield from splitter.split(X, y) if groups is None else splitter.split(X, y, groups)
+    except (TypeError, ValueError) as error:
+        lacks_groups = groups is None and "groups" in str(error)
+        remedy = " Pass groups to fit: a label for each row." * lacks_groups
+        raise InputError(
+            f"cv cannot split these rows: {str(error).rstrip('.')}.{remedy}"
+        ) from error
 
 
-class ShrinkageRegressor(LinearPredictor, BaseEstimator):  # type: ignore[misc]
+class ShrinkageRegressor(LinearPredictor, Estimator):
     """The lasso, the garrote, ridge or principal components, at one point of the exact path.
 
     Parameters
@@ -49,14 +63,20 @@ class ShrinkageRegressor(LinearPredictor, BaseEstimator):  # type: ignore[misc]
         As in `Path.at`: the bound s, the constant d or a rule for it, or the number of
         components. By default cross-validation chooses it.
     cv : int, splitter or list of splits
-        As in scikit-learn, if it tests each row exactly once.
+        As in scikit-learn. If `fit` gets `groups`, a number stands for a GroupKFold.
     choice : {"best", "simplest"}
         The lowest error, or the most shrinkage within one standard error of it.
     method_options : dict, optional
         Further keywords of the method, such as ``{"max_size": 20}``.
     intercept : bool
     include, exclude : columns, optional
-        Features that are not shrunk, and features treated as absent.
+        Features that are not shrunk, and features treated as absent. The name of a column that
+        was one-hot encoded stands for its indicators.
+    feature_names : list of str, optional
+        The names of the features of an array or a sparse matrix.
+    time_limit : float, optional
+        Seconds from the start of `fit`. Cross-validation uses as many splits as fit into them, with
+        a ConvergenceWarning if that is not all. The path and one split are always computed.
     threads : int, optional
         By default all cores, or this worker's share under joblib.
 
@@ -97,6 +117,8 @@ class ShrinkageRegressor(LinearPredictor, BaseEstimator):  # type: ignore[misc]
         intercept: bool = True,
         include: Columns | None = None,
         exclude: Columns | None = None,
+        feature_names: Sequence[str] | None = None,
+        time_limit: float | None = None,
         threads: int | None = None,
     ) -> None:
         self.method = method
@@ -107,35 +129,67 @@ class ShrinkageRegressor(LinearPredictor, BaseEstimator):  # type: ignore[misc]
         self.intercept = intercept
         self.include = include
         self.exclude = exclude
+        self.feature_names = feature_names
+        self.time_limit = time_limit
         self.threads = threads
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Compute the path and take a point. `sample_weight` is how often each row counts."""
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+        """Compute the path and take a point.
+
+        `sample_weight` is how often each row counts. `groups` has a label for each row, for `cv`.
+        """
+        stopwatch = Stopwatch(self.time_limit)
         function = getattr(paths, validation.choice("method", self.method, _METHODS))
         choice = validation.choice("choice", self.choice, ("best", "simplest"))
         taken = inspect.signature(type(self)).parameters
         options = own_options(self.method_options, function, taken)
-        data = training_data(self, X, y, sample_weight)
+        rows = training_rows(self, X, y, sample_weight)
+        data = rows.data
+        features = Features(data, named=rows.named, include=self.include, exclude=self.exclude)
+        references = features.reference_levels()
         # Cross-validation counts the rows that it is given, and uses no degrees of freedom.
         whole = factorization(data, self.threads, repeated=self.point is not None)
         # The garrote starts from least squares on all the columns, so there it does matter.
-        wide = self.method != "garrote" and interpolated_rows(data, whole, self.exclude) > 0
+        wide = self.method != "garrote" and interpolated_rows(data, whole, features.exclude) > 0
         with expecting_dependence(wide):
             self.path_ = function(
-                whole, include=self.include, exclude=self.exclude, threads=self.threads, **options
-            )
-        if self.point is None:
-            folds = _fold_of_each_row(self.cv, X, y, len(np.asarray(y)))
-            self.validation_ = self.path_.cross_validate(
-                data.x,
-                data.y,
-                weights=data.weights,
-                folds=folds if data.rows is None else folds[data.rows],
+                whole,
+                include=[column for column in features.include if column not in references],
+                exclude=features.exclude + references,
                 threads=self.threads,
+                **options,
             )
+        self.validation_: paths.Validation | None = None
+        if self.point is None:
+            self.validation_ = self._validated(rows, _splits(self.cv, X, y, groups), stopwatch)
             estimate = getattr(self.validation_, choice)
         else:
-            self.validation_, estimate = None, self.path_.at(self.point)
+            estimate = self.path_.at(self.point)
         self.point_ = estimate.point
         self._keep(estimate.columns, estimate.coef, estimate.intercept)
         return self
+
+    def _validated(
+        self, rows: Rows, splits: Iterator[Any], stopwatch: Stopwatch
+    ) -> paths.Validation:
+        """Cross-validate on all the splits, or on as many as the time of the first allows."""
+
+        def validate(pairs: Iterable[Any]) -> paths.Validation:
+            try:
+                validated: paths.Validation = self.path_.cross_validate(
+                    rows.x, rows.y, weights=rows.weights, folds=pairs, threads=self.threads
+                )
+            except InputError as error:
+                raise type(error)(_FOLDS.sub("cv", str(error))) from error.__cause__
+            return validated
+
+        if (before := stopwatch.left) is None or math.isinf(before):
+            return validate(splits)
+        first = list(islice(splits, 1))
+        validated, left = validate(first), stopwatch.left or 0.0
+        if (count := int(min(left / max(before - left, _CLOCK_TICK), _ANY_COUNT))) > 1:
+            validated = validate(chain(first, islice(splits, count - 1)))
+        if next(splits, None) is not None:
+            done = counted(max(1, count), "split")
+            warn_of_time_limit(f"the cross-validation after {done}, so its choice is less sure")
+        return validated

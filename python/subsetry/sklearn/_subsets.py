@@ -5,7 +5,8 @@ from typing import Any, Self
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from subsetry._common.types import Array, Mask
+from subsetry._common.types import Mask
+from subsetry._inputs import arrays
 from subsetry.sklearn._common import LinearPredictor
 from subsetry.sklearn._search import SubsetSearch
 
@@ -24,15 +25,24 @@ class SubsetRegressor(LinearPredictor, SubsetSearch):
         the criterion. "forward", "backward", "replacement" and "block_search" visit each size,
         and the criterion picks one.
     method_options : dict, optional
-        Further keywords of that search, such as ``{"time_limit": 10}`` or ``{"swap": 2}``. With
+        Further keywords of that search, such as ``{"tolerance": 0.01}`` or ``{"swap": 2}``. With
         a threshold, such as ``{"f_enter": 4}``, the model is that at which the search stops.
     intercept : bool
-    include, exclude, groups, requires
-        As in `best_subsets`: indices, or names if the data is a frame.
+    include, exclude, requires
+        As in `best_subsets`: indices, or names if the features have them. The name of a column
+        that was one-hot encoded stands for its indicators, and keeps them together.
+    groups : list or "auto", optional
+        What enters together or not at all: each item is a list of features, or the name of a
+        one-hot block's source column. "auto" finds the blocks in the data, also without names.
     min_size, max_size : int, optional
         By default every size. But where the features can interpolate the rows, every criterion
         would let them, so `max_size` is then the largest number below half the distinct rows.
         On such data, "backward" starts from the model that forward selection reaches.
+    feature_names : list of str, optional
+        The names of the features of an array or a sparse matrix.
+    time_limit : float, optional
+        Seconds from the start of `fit`, after which the best subset found is used, with a
+        ConvergenceWarning. The exact methods and "replacement" take it.
     threads : int, optional
         By default all cores, or this worker's share under joblib.
 
@@ -47,6 +57,8 @@ class SubsetRegressor(LinearPredictor, SubsetSearch):
     selection_ : Selection
     max_size_ : int or None
         The limit that the search had.
+    blocks_ : list of tuples of int
+        The one-hot blocks that were named or found.
     n_features_in_ : int
     feature_names_in_ : array of str
         Only after a frame.
@@ -71,9 +83,11 @@ class SubsetRegressor(LinearPredictor, SubsetSearch):
         self._keep(self.model_.columns, self.model_.coef, self.model_.intercept)
         return self
 
-    def _check_rows(self, x: Array) -> None:
+    def _check_rows(self, x: Any) -> None:
         if (model := self.model_).aliased:
-            model._estimability.check(x[:, model.columns + model._aliased])
+            model._estimability.check(
+                arrays.numbers("X", x[:, list(model.columns + model._aliased)])
+            )
 
 
 class SubsetSelector(SelectorMixin, SubsetSearch):  # type: ignore[misc]

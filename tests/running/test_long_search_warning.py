@@ -14,8 +14,9 @@ from subsetry._cli import main
 from subsetry._common.formatting import duration
 from subsetry._runtime import watch
 from subsetry._runtime.stopwatch import _Count
-from subsetry.errors import LongSearchWarning
+from subsetry.errors import LongSearchWarning, SearchInterrupted
 from subsetry.inference import BestSubsets, Forward
+from subsetry.inference._engine import Runner
 from tests.support import search_oracles as oracles
 from tests.support.search_oracles import outcome
 
@@ -151,3 +152,15 @@ def test_the_command_names_its_flags(monkeypatch, tmp_path):
     (line,) = [line for line in result.stderr.splitlines() if "taking long" in line]
     for words in ("gap", "--time-limit 60", "--max-size", "--tolerance 0.01", "pass --progress."):
         assert words in line
+
+
+def test_a_search_on_the_data_shows_in_the_progress_of_its_runner():
+    def stop(progress):
+        seen.append(progress)
+        raise KeyboardInterrupt
+
+    seen = []
+    with pytest.raises(SearchInterrupted), Runner(progress=stop).searching():
+        ss.best_subsets(X, Y, max_size=20)
+    assert (seen[0].replicates, seen[0].finished) == (0, False)
+    assert "nodes, gap" in str(seen[0])

@@ -88,7 +88,7 @@ class Factorization:
         self._hold(regression)
 
     def _hold(self, regression: ReducedData) -> None:
-        # Immutable, and replaced whole by each update. So a method that reads it once needs no lock.
+        # Immutable, and replaced whole by each update. A method that reads it once needs no lock.
         self._regression = regression
         self._updating = threading.Lock()
 

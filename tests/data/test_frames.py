@@ -154,7 +154,7 @@ def test_row_identifiers(frame):
     [
         ([*map(str, range(39)), "?"], r"numbers as text, but '\?' at row 39"),
         ([*range(39), "?"], r"mixes text with other values: row 39"),
-        (pd.date_range("2020", periods=40), "neither numbers nor categories"),
+        ([[1, 2]] * 40, "neither numbers nor categories"),
         ([1j] * 40, "not a number|real numbers"),
     ],
 )

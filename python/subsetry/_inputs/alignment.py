@@ -3,11 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from subsetry._inputs.lazy import is_dask
 from subsetry.errors import InputError
-
-
-def _is_lazy(value: object) -> bool:
-    return hasattr(value, "to_delayed")
 
 
 def _index_of(value: Any) -> Any:
@@ -15,7 +12,7 @@ def _index_of(value: Any) -> Any:
     if isinstance(value, dict):
         return next((one for one in map(_index_of, value.values()) if one is not None), None)
     index = getattr(value, "index", None)
-    return index if hasattr(index, "equals") or _is_lazy(index) else None
+    return index if hasattr(index, "equals") or is_dask(index) else None
 
 
 def _is_reordered(index: Any, other: Any) -> bool:
@@ -30,17 +27,17 @@ def ensure_aligned(given: Mapping[str, Any]) -> None:
         name: labels for name, value in given.items() if (labels := _index_of(value)) is not None
     }
     # A Dask index is fetched only if one in memory shows that it fits there.
-    if len(found) < 2 or all(map(_is_lazy, found.values())):
+    if len(found) < 2 or all(map(is_dask, found.values())):
         return
     distinct: dict[str, Any] = {}
     for name, labels in found.items():
-        index = labels.compute() if _is_lazy(labels) else labels
+        index = labels.compute() if is_dask(labels) else labels
         if any(index.equals(earlier) for earlier in distinct.values()):
             continue
         for other, earlier in distinct.items():
             if _is_reordered(index, earlier):
                 remedy = f"pass {name}.loc[{other}.index]."
-                if _is_lazy(labels) or _is_lazy(found[other]):
+                if is_dask(labels) or is_dask(found[other]):
                     remedy = "put both in one frame and name the column. Dask sorts by the index."
                 elif isinstance(given[other], dict):
                     remedy = f"put {name} in the order of the columns of {other}."

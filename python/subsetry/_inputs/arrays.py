@@ -9,6 +9,7 @@ import numpy as np
 
 from subsetry._common.memory_limits import ensure_room
 from subsetry._common.types import Array, Mask
+from subsetry._inputs.columns import as_array
 from subsetry.errors import InputError, InputTypeError
 
 # Entries checked at a time, so that a check allocates little.
@@ -35,22 +36,25 @@ def numbers(name: str, values: object) -> Array:
     if is_sparse(values):
         values = _dense(name, values)
     try:
-        array = np.asarray(values)
+        given = as_array(values, name)
     except ValueError as error:
         raise InputError(f"The rows of {name} differ in length. Make it rectangular.") from error
+    array = np.asarray(given)
     if array.ndim == 0:
         hint = " If that is a file, read it first." if isinstance(values, str | os.PathLike) else ""
         raise InputTypeError(
             f"{name} must be an array of numbers, not {type(values).__name__}.{hint}"
         )
     if array.dtype.kind in "OSUT":
-        array = _from_objects(name, np.asarray(values, dtype=object))
+        # NumPy turns a list of numbers and text into text throughout.
+        cells = values if isinstance(values, list | tuple) else array
+        array = _from_objects(name, np.asarray(cells, dtype=object))
     elif array.dtype.kind not in "biuf":
         raise InputTypeError(f"{name} must hold real numbers, not {array.dtype}. Convert it first.")
     if array.dtype != np.float64 or not array.flags.aligned:
         with np.errstate(over="ignore"):
             array = array.astype(np.float64)
-    mask = getattr(values, "mask", None) if isinstance(values, np.ndarray) else None
+    mask = getattr(given, "mask", None)
     return array if mask is None else np.where(mask, np.nan, array)
 
 

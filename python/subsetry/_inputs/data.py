@@ -9,9 +9,11 @@ import numpy as np
 
 from subsetry._common import validation
 from subsetry._common.types import Array, Indices
-from subsetry._inputs import arrays
+from subsetry._inputs import arrays, dates
 from subsetry._inputs.alignment import ensure_aligned
+from subsetry._inputs.columns import of_library
 from subsetry._inputs.design import Design, Encoder
+from subsetry._inputs.row_labels import row_labels
 from subsetry._inputs.rows import Labelled, labelled_columns, rows_to_fit
 from subsetry._inputs.variables import Frame
 from subsetry.errors import InputError, InputTypeError
@@ -35,6 +37,8 @@ class Data:
     #: The caller's number of each row, or None if every row is used.
     rows: Indices | None
     n_dropped: int
+    #: The caller's label of every row, used or not, such as a pandas index. None if it has none.
+    labels: Any = None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -59,6 +63,7 @@ def from_arrays(
         if isinstance(value, str):
             raise InputTypeError(f"{name} can be a column's name only when X is a data frame.")
     ensure_aligned({"y": y, "weights": weights})
+    labels = row_labels(y)
     x = x if len(columns) == x.shape[1] else x[:, list(columns)]
     y = arrays.vector("y", y, len(x))
     weights = None if weights is None else arrays.vector("weights", weights, len(x))
@@ -66,7 +71,7 @@ def from_arrays(
     rows, n_dropped = rows_to_fit(len(x), checked, weights, drop=drop)
     if rows is not None:
         x, y, weights = x[rows], y[rows], None if weights is None else weights[rows]
-    return Data(x, y, weights, intercept, design, columns, rows, n_dropped)
+    return Data(x, y, weights, intercept, design, columns, rows, n_dropped, labels)
 
 
 class Apart:
@@ -79,7 +84,7 @@ class Apart:
     def __init__(self, X: Any, frame: Frame, y: Any, weights: Any) -> None:
         if isinstance(y, str) and "~" in y and y not in frame:
             raise InputError(f"y names no column, and looks like a formula. Pass formula={y!r}.")
-        self.frame = frame
+        self.frame, self._labels = frame, row_labels(X, y)
         self.response, self.y = self._read("y", y, "The response")
         self.weights_name, self.weights = self._read("weights", weights, "The weights")
         ensure_aligned({"X": X, "y": y, "weights": weights})
@@ -89,6 +94,8 @@ class Apart:
             return None, None
         if isinstance(value, str) or validation.is_integer(value):
             return str(value), self.frame.need(str(value), role.lower()).as_numbers(role)
+        if (column := of_library(value)) is not None and column.values.dtype.kind in "Mm":
+            value = dates.days(column.values)
         return None, arrays.vector(option, value, self.frame.length)
 
     def choose(self, variables: Sequence[str], drop: bool) -> tuple[Indices, int]:
@@ -119,4 +126,4 @@ class Apart:
                 )
         weights = None if self.weights is None else self.weights[rows]
         used = None if len(rows) == self.frame.length else rows
-        return Data(x, y, weights, intercept, design, columns, used, n_dropped)
+        return Data(x, y, weights, intercept, design, columns, used, n_dropped, self._labels)

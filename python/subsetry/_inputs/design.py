@@ -13,6 +13,8 @@ import numpy as np
 from subsetry._common import validation
 from subsetry._common.formatting import counted, suggestion
 from subsetry._common.types import Array, Indices
+from subsetry._common.warnings import warn
+from subsetry._inputs.r_habits import translated
 from subsetry.errors import InputError, InputTypeError
 
 if TYPE_CHECKING:
@@ -93,14 +95,27 @@ class Design:
         for column in listed(option, columns):
             if isinstance(column, str):
                 found.extend(self._find(option, column))
-            elif not 0 <= column < len(self.names):
-                raise InputError(
-                    f"{option} names column {column}, but there are "
-                    f"{counted(len(self.names), 'column')}, numbered from 0."
-                )
             else:
+                self._check_position(option, column)
                 found.append(column)
         return list(dict.fromkeys(found))
+
+    def _check_position(self, option: str, index: int) -> None:
+        """A number is a position, even in a frame whose labels are numbers."""
+        spellings = (str(index), f"{index}.0")
+        label = next((text for text in spellings if text in self._known), None)
+        by_label = f" For the column labelled {label}, write {label!r}." if label else ""
+        if not 0 <= index < len(self.names):
+            raise InputError(
+                f"{option} names column {index}, but there are "
+                f"{counted(len(self.names), 'column')}, numbered from 0.{by_label}"
+            )
+        if index not in self._known[label] if label else self.response in spellings:
+            other = by_label or f" The label {index} is that of the response."
+            warn(
+                f"In {option}, {index} is a position counted from 0, and means the column "
+                f"{self.names[index]!r}.{other}"
+            )
 
     def named(self, columns: Iterable[int]) -> tuple[str, ...]:
         return tuple([self.names[column] for column in columns])
@@ -108,7 +123,7 @@ class Design:
 
 def _spelling(term: str) -> tuple[str, ...]:
     """What two ways to write a term share: neither spaces nor the order of factors count."""
-    return tuple(sorted("".join(term.split()).split(":")))
+    return tuple(sorted("".join(translated(term).split()).split(":")))
 
 
 def listed(option: str, columns: object) -> list[int | str]:

@@ -3,35 +3,32 @@
 import contextlib
 import re
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from subsetry._common.formatting import printable, suggestion
-from subsetry._common.optional_imports import require
 from subsetry._common.types import Array, Indices
-from subsetry._inputs.booleans import TRUTH_LEVELS, materializer
+from subsetry._inputs import r_habits
 from subsetry._inputs.design import Encoder
+from subsetry._inputs.materializer import Kinds, Levels, library, materializer
 from subsetry._inputs.terms import declared_factors, variables_of
 from subsetry._inputs.variables import Variable
 from subsetry.errors import InputError, SubsetryError
 
-Levels = Mapping[str, tuple[str, ...]]
-
-# Beside formulaic's own, which include log, log2, log10 and exp.
-FUNCTIONS = {name: getattr(np, name) for name in ("sqrt", "log1p", "sin", "cos", "tan")}
+# Characters. More would bury the message that holds them.
+_LONGEST_QUOTE = 200
 
 
-def library() -> Any:
-    """formulaic, imported on demand."""
-    return require("formulaic", extra="formula", purpose="A formula")
+def _shortened(text: str) -> str:
+    return text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}..."
 
 
 def _hint(reason: str, columns: Collection[str]) -> str:
-    if "'xor'" in reason or "bitwise_xor" in reason:
-        return " Inside a function, a power is written **, not ^."
+    if quoted := re.search(r"KeyError: '(.*)'\]", reason):
+        return f" {suggestion(quoted[1], columns)}" if columns else ""
     if not (unknown := re.search(r"name '(\w+)' is not defined", reason)) or not columns:
         return ""
     if dotted := [name for name in columns if name.startswith(f"{unknown[1]}.")]:
@@ -48,38 +45,12 @@ def explained(formula: str, columns: Collection[str] = ()) -> Iterator[None]:
     except (SubsetryError, MemoryError):
         raise
     except Exception as error:
+        # formulaic wraps what a function raises.
+        if isinstance(error.__cause__, SubsetryError):
+            raise error.__cause__ from None
         reason = printable(str(error).partition("\n")[0])
-        hint = _hint(reason, columns)
-        raise InputError(f"The formula {formula!r} cannot be used: {reason}{hint}") from error
-
-
-def as_table(
-    variables: Mapping[str, Variable],
-    names: Iterable[str],
-    levels: Levels,
-    truths: Collection[str],
-    rows: Indices,
-) -> Any:
-    import pandas as pd
-
-    columns = {
-        name: pd.Categorical.from_codes(
-            variables[name].codes(levels[name], rows), list(levels[name])
-        )
-        if name in levels
-        else variables[name].codes(TRUTH_LEVELS, rows).astype(np.float64)
-        if name in truths
-        else variables[name].as_numbers("This variable")[rows]
-        for name in names
-    }
-    return pd.DataFrame(columns, index=pd.RangeIndex(len(rows)))
-
-
-def evaluator(table: Any, truths: Collection[str] | None) -> Any:
-    """What evaluates terms on `table`. `truths` is None for the response, which is no factor."""
-    if truths is None:
-        return library().materializers.PandasMaterializer(table, context=FUNCTIONS)
-    return materializer(table, FUNCTIONS, truths)
+        words = r_habits.advice(formula, reason) or _shortened(reason) + _hint(reason, columns)
+        raise InputError(f"The formula {_shortened(formula)!r} cannot be used: {words}") from error
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,14 +65,12 @@ class FormulaEncoder:
     formula: str
     left: Any
     right: Any
-    known: tuple[str, ...]
-    levels: Levels
+    known: frozenset[str]
+    kinds: Kinds
     #: The levels of the numeric variables that C(...) makes factors.
     numbered: Levels
     #: For each column, its term and its name.
     sources: tuple[tuple[Any, str], ...]
-    #: The boolean variables on the right.
-    truths: tuple[str, ...] = ()
 
     def _terms(self, columns: Sequence[int]) -> list[Any]:
         return list(dict.fromkeys(self.sources[column][0] for column in columns))
@@ -132,18 +101,24 @@ class FormulaEncoder:
     def _evaluate(
         self, spec: Any, variables: Mapping[str, Variable], names: list[str], rows: Indices
     ) -> Array:
-        table = as_table(variables, names, self.levels, self.truths, rows)
-        truths = None if spec is self.left else self.truths
+        table = self.kinds.table(variables, names, rows)
+        evaluator = materializer(table, self.kinds, response=spec is self.left)
         with explained(self.formula), warnings.catch_warnings():
             # formulaic would code an unseen level as the reference, and only warn.
             warnings.simplefilter("error", library().errors.DataMismatchWarning)
-            return np.asarray(evaluator(table, truths).get_model_matrix(spec), dtype=np.float64)
+            return np.asarray(evaluator.get_model_matrix(spec), dtype=np.float64)
 
     def agrees_with(self, other: Encoder) -> bool:
         def state(encoder: FormulaEncoder) -> str:
             specs = (encoder.left, encoder.right)
             parts = [sorted({**s.encoder_state, **s.transform_state}.items()) for s in specs]
             with np.printoptions(floatmode="unique", threshold=1 << 30):
-                return repr([parts, sorted(encoder.levels.items())])
+                return repr(
+                    [
+                        parts,
+                        sorted(encoder.kinds.levels.items()),
+                        sorted(encoder.kinds.scales.items()),
+                    ]
+                )
 
         return isinstance(other, FormulaEncoder) and state(self) == state(other)

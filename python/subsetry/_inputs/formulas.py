@@ -2,14 +2,17 @@
 
 import re
 from collections.abc import Collection, Iterable
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 
 from subsetry._common.types import Array, Indices
 from subsetry._common.warnings import warn
-from subsetry._inputs import hierarchy, identifiers
+from subsetry._inputs import formula_parser, hierarchy, identifiers, text
 from subsetry._inputs.design import Design
-from subsetry._inputs.formula_encoder import FormulaEncoder, as_table, evaluator, explained, library
+from subsetry._inputs.formula_encoder import FormulaEncoder, explained
+from subsetry._inputs.materializer import Kinds, library, materializer
 from subsetry._inputs.terms import declared_factors, factors_of, plain_variables, variables_of
 from subsetry._inputs.variables import Frame
 from subsetry.errors import InputError, InputTypeError
@@ -20,58 +23,69 @@ _DOT = re.compile(r"(?<![\w.)`])\.(?![\w.`])")
 
 
 class Formula:
-    """A parsed formula. A dot stands for every column that is not `hidden`.
+    """A parsed formula. A dot stands for every column that is neither `hidden` nor on the left.
 
     The text must have the form ``response ~ predictors``, with no plain variable on both sides.
-    `variables` are those of the frame that it reads, and `intercept` is whether it keeps the
-    constant.
+    `variables` are those of the frame that it reads, of which `responses` are on the left and
+    `lone_predictors` stand by themselves on the right. `intercept` is whether it has a constant.
     """
 
     def __init__(self, text: object, frame: Frame, hidden: Collection[str]) -> None:
         if not isinstance(text, str):
             raise InputTypeError(f"formula must be a string such as 'y ~ a + b', not {text!r}.")
-        formulaic = library()
+        simple = library().SimpleFormula
         with explained(text):
             available = [name for name in frame if name not in hidden]
             if "1" in available and _DOT.search(text):
                 raise InputError("A formula would take column '1' for the intercept. Rename it.")
-            context = {"__formulaic_variables_available__": available}
-            parsed = formulaic.Formula.from_spec(text, context=context)
-        sides = [getattr(parsed, side, None) for side in ("lhs", "rhs")]
-        if not all(isinstance(side, formulaic.SimpleFormula) for side in sides):
+            parsed = formula_parser.parse(text, frame, available)
+        if not all(isinstance(getattr(parsed, side, None), simple) for side in ("lhs", "rhs")):
             raise InputError(f"The formula {text!r} must have the form 'response ~ predictors'.")
-        if both := set(plain_variables(parsed.lhs)).intersection(plain_variables(parsed.rhs)):
+        self.lone_predictors = plain_variables(parsed.rhs, frame)
+        if both := set(plain_variables(parsed.lhs, frame)).intersection(self.lone_predictors):
             raise InputError(
                 f"The formula {text!r} has {both.pop()!r} on both sides. Remove it on the right."
             )
         self.text, self._frame, self._parsed = text, frame, parsed
         self.intercept = any(term.degree == 0 for term in parsed.rhs)
-        self.variables = variables_of([*parsed.lhs, *parsed.rhs], frame)
+        self.terms = [*parsed.lhs, *parsed.rhs]
+        self.variables = variables_of(self.terms, frame)
+        self.responses = variables_of(parsed.lhs, frame)
+
+    def _evaluated(self, kinds: Kinds, rows: Indices, *, intercept: bool) -> list[Any]:
+        """formulaic's matrices of the two sides."""
+        frame, parsed = self._frame, self._parsed
+        sides = [list(parsed.lhs), [term for term in parsed.rhs if intercept or term.degree]]
+        try:
+            with explained(self.text, frame):
+                table = kinds.table(frame, self.variables, rows)
+                return [
+                    materializer(table, kinds, response=side is sides[0]).get_model_matrix(
+                        library().Formula(side), na_action="ignore", output="numpy"
+                    )
+                    for side in sides
+                ]
+        except InputError as error:
+            # A function of numbers fails in pandas' words if one faulty cell made them text.
+            for name in kinds.texts if error.__cause__ else ():
+                words = text.stray_words(frame[name].counts(rows))
+                frame[name].ensure_none_of(words, rows, or_factor=False)
+            raise
 
     def design(self, rows: Indices, *, intercept: bool, hidden: Iterable[str]) -> Design:
         """Learn the levels and the transformations from `rows`."""
         frame, parsed = self._frame, self._parsed
-        for name in plain_variables(parsed.rhs):
+        for name in self.lone_predictors:
             identifiers.check(frame[name], rows)
         numbered = {}
         for name in declared_factors(parsed.rhs, frame):
             identifiers.check(factor := frame[name].as_factor(), rows)
             if frame[name].levels is None:
                 numbered[name] = factor.levels_in(rows) or ()
-        for name in plain_variables(parsed.lhs):
+        for name in plain_variables(parsed.lhs, frame):
             frame[name].as_numbers("The response")
-        found = {name: frame[name].levels_in(rows) for name in self.variables}
-        levels = {name: seen for name, seen in found.items() if seen is not None}
-        truths = tuple(name for name in variables_of(parsed.rhs, frame) if frame[name].truth)
-        terms = [term for term in parsed.rhs if intercept or term.degree]
-        with explained(self.text, frame):
-            table = as_table(frame, self.variables, levels, truths, rows)
-            left, right = (
-                evaluator(table, coded).get_model_matrix(
-                    library().Formula(side), na_action="ignore", output="numpy"
-                )
-                for side, coded in [(list(parsed.lhs), None), (terms, truths)]
-            )
+        kinds = Kinds.of([frame[name] for name in self.variables], rows)
+        left, right = self._evaluated(kinds, rows, intercept=intercept)
         whole, left, right = np.asarray(right, dtype=np.float64), left.model_spec, right.model_spec
         if len(left.column_names) != 1:
             raise InputError(f"The formula {self.text!r} must have one numeric response.")
@@ -82,8 +96,8 @@ class Formula:
             for index in indices
             if term.degree
         )
-        known = tuple(self.variables)
-        encoder = FormulaEncoder(self.text, left, right, known, levels, numbered, sources, truths)
+        known = frozenset(self.variables)
+        encoder = FormulaEncoder(self.text, left, right, known, kinds, numbered, sources)
         _warn_unless_rowwise(encoder, frame, rows, whole[:, whole.shape[1] - len(sources) :])
         return _structured(encoder, left.column_names[0], hidden)
 
@@ -106,13 +120,16 @@ def _structured(encoder: FormulaEncoder, response: str, hidden: Iterable[str]) -
     terms: dict[str, tuple[int, ...]] = {}
     uses: dict[str, dict[int, int]] = {name: {} for name in hidden}
     units: dict[tuple[str, frozenset[tuple[str, int]]], tuple[list[int], hierarchy.Monomial]] = {}
-    for column, (term, name) in enumerate(encoder.sources):
+    for term, run in groupby(range(len(encoder.sources)), lambda c: encoder.sources[c][0]):
         label = ":".join(factor.expr for factor in term.factors)
-        terms[label] = (*terms.get(label, ()), column)
-        powers = hierarchy.monomial(factors_of(term), name)
-        units.setdefault((label, frozenset(powers.items())), ([], powers))[0].append(column)
-        for variable in (needed := encoder.needs([column])):
-            uses.setdefault(variable, {})[column] = len(needed)
+        terms[label] = columns = tuple(run)
+        names, needed = [encoder.sources[c][1] for c in columns], encoder.needs(columns[:1])
+        for column, powers in zip(
+            columns, hierarchy.monomials(factors_of(term), names), strict=True
+        ):
+            units.setdefault((label, frozenset(powers.items())), ([], powers))[0].append(column)
+        for variable in needed:
+            uses.setdefault(variable, {}).update(dict.fromkeys(columns, len(needed)))
     # A variable that is no term itself, as k in C(k), stands for the simplest terms made from it.
     for variable, counts in uses.items():
         fewest = min(counts.values(), default=0)

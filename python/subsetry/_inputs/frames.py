@@ -82,6 +82,8 @@ def frame_design(
     sources: list[tuple[str, int | None]] = []
     levels: dict[str, tuple[str, ...]] = {}
     terms: dict[str, tuple[int, ...]] = {}
+    # Row names make no column, but may be excluded all the same.
+    terms |= {name: () for name in frame.row_names if name in excluded}
     spans_constant = intercept
     for name in predictors:
         if name in excluded:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from subsetry._common import validation
-from subsetry._common.formatting import counted
+from subsetry._common.formatting import counted, listing
 from subsetry._common.types import Array
+from subsetry._common.warnings import warn
 from subsetry._inputs import arrays
 from subsetry._inputs.alignment import ensure_aligned
 from subsetry._inputs.data import Apart, Data, from_arrays
@@ -98,11 +99,20 @@ def _matrix_like(
         x = arrays.numbers("X", X)
         x = arrays.matrix("X", x if x.ndim != 1 else x[:, None] if count == 1 else x[None, :])
     else:
-        given = [name for name in frame if name not in roles]
+        given = [name for name in frame if name not in (*roles, *frame.row_names)]
         # Arrays had no names, and a frame's x1, x2, x3 are not their x0, x1, x2.
         by_position = design.names == Design.numbered(count).names and not (
             set(given) <= set(design.names) or set(given) >= set(design.names)
         )
+        if (
+            by_position
+            and sorted(given) == sorted(in_order := list(map(str, range(count))))
+            and given != in_order
+        ):
+            warn(
+                "The fitted data was an array, so the columns of X are matched by position, though "
+                f"their labels are in the order {listing(given)}. Sort them if they are indices."
+            )
         x = np.zeros((frame.length, len(given) if by_position else count))
         wanted = enumerate(given) if by_position else ((c, design.names[c]) for c in columns)
         for column, name in wanted:

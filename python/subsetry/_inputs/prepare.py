@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,18 +12,24 @@ import numpy as np
 from subsetry._common import validation
 from subsetry._common.types import Indices
 from subsetry._common.warnings import warn
-from subsetry._inputs import arrays
+from subsetry._inputs import arrays, text
 from subsetry._inputs.data import Apart, Data, from_arrays
 from subsetry._inputs.design import Design, listed
 from subsetry._inputs.formulas import Formula
 from subsetry._inputs.frames import FrameEncoder, frame_design
+from subsetry._inputs.identifiers import Counters
 from subsetry._inputs.spec import DataSpec
 from subsetry._inputs.variables import Frame, as_frame
 from subsetry.errors import InputError, InputTypeError
 
 
-def prepare(X: Any, y: Any, spec: DataSpec, exclude: object = None) -> Data:
-    """Check and convert `(X, y)`, `(frame, response)` or `(frame, formula=...)`."""
+def prepare(
+    X: Any, y: Any, spec: DataSpec, exclude: object = None, *, sample: bool = False
+) -> Data:
+    """Check and convert `(X, y)`, `(frame, response)` or `(frame, formula=...)`.
+
+    A `sample` only stands in for the rows of a stream, so nothing is concluded from its values.
+    """
     formula, weights, drop = spec.formula, spec.weights, spec.drops_missing
     intercept, excluded = _checked(X, y, spec), listed("exclude", exclude)
     if (frame := as_frame(X)) is None:
@@ -32,22 +39,47 @@ def prepare(X: Any, y: Any, spec: DataSpec, exclude: object = None) -> Data:
         design = Design.numbered(x.shape[1])
         return from_arrays(x, y, weights, intercept, design, _without(design, excluded), drop)
 
-    use = _Use(Apart(X, frame, y, weights), formula, intercept, excluded, drop)
+    use = Use(Apart(X, frame, y, weights), formula, intercept, excluded, drop)
+    lone = [] if sample else use.lone_predictors
+    texts = {name: frame[name].counts(use.rows) for name in lone if frame[name].text}
+    for name, counts in texts.items():
+        frame[name].ensure_none_of(text.stray_words(counts), use.rows, or_factor=True)
     design = use.design()
     if use.apart.response is None and formula is None:
         design = _with_response_apart(design, use, getattr(y, "name", None))
     columns = _without(design, [*excluded, *use.hidden])
-    return use.apart.encode(design, columns, use.rows, use.n_dropped, use.intercept)
+    data = use.apart.encode(design, columns, use.rows, use.n_dropped, use.intercept)
+
+    _warn_of_labels(frame, {"y": y, "weights": weights})
+    for name, counts in texts.items():
+        text.warn_of_misreading(name, counts)
+    counters = Counters(lone, use.first_column)
+    counters.see(frame)
+    counters.warn()
+    return data
 
 
-def usable(X: Any, y: Any, spec: DataSpec, exclude: object = None) -> tuple[list[str], Indices]:
+def usable(X: Any, y: Any, spec: DataSpec, exclude: object = None) -> Use:
     """The variables and the rows of a frame from which `prepare` would learn the design."""
     formula, weights, drop = spec.formula, spec.weights, spec.drops_missing
     intercept, excluded = _checked(X, y, spec), listed("exclude", exclude)
     if (frame := as_frame(X)) is None:
         raise InputTypeError(f"X must be a data frame, not {type(X).__name__}.")
-    use = _Use(Apart(X, frame, y, weights), formula, intercept, excluded, drop)
-    return use.variables, use.rows
+    return Use(Apart(X, frame, y, weights), formula, intercept, excluded, drop)
+
+
+def _warn_of_labels(frame: Frame, roles: Mapping[str, object]) -> None:
+    """Here a number is a label, though it is a position in every other option."""
+    names = list(frame)
+    for option, label in roles.items():
+        if not (isinstance(label, Integral) and 0 <= (position := int(label)) < len(names)):
+            continue
+        if names[position] != str(label):
+            warn(
+                f"{option}={label} means the column labelled {label}, and not the one at that "
+                f"position, which is {names[position]!r}. To name a column beyond doubt, write "
+                f"its label as text: {option}='{label}'."
+            )
 
 
 def _checked(X: Any, y: Any, spec: DataSpec) -> bool:
@@ -55,6 +87,10 @@ def _checked(X: Any, y: Any, spec: DataSpec) -> bool:
     formula, intercept = spec.formula, spec.intercept
     if type(X).__name__ == "Factorization":
         raise InputTypeError("This needs the rows themselves, and a Factorization keeps none.")
+    if isinstance(X, str) and "~" in X:
+        raise InputTypeError(
+            f"The data comes first, and a formula by keyword: write (frame, formula={X!r})."
+        )
     if formula is not None and y is not None:
         raise InputError("Give y or a formula, not both: the formula names the response.")
     if formula is None and y is None:
@@ -68,7 +104,7 @@ def _without(design: Design, excluded: object) -> Sequence[int]:
     return [column for column in everything if column not in gone] if gone else everything
 
 
-class _Use:
+class Use:
     """Which variables and rows of a frame are used.
 
     The two depend on each other: a gap in a `hidden` variable drops no row, while a dropped row can
@@ -85,16 +121,16 @@ class _Use:
         drop: bool,
     ) -> None:
         frame = apart.frame
-        self.apart, self.intercept, self._formula = apart, intercept, None
+        self.apart, self.intercept, self.formula = apart, intercept, None
         self.hidden = [name for name in excluded if isinstance(name, str) and name in frame]
         if formula is not None:
             weights = [] if apart.weights_name is None else [apart.weights_name]
-            self._formula = Formula(formula, frame, [*self.hidden, *weights])
-            self.intercept &= self._formula.intercept
-            self.variables = self._formula.variables
+            self.formula = Formula(formula, frame, [*self.hidden, *weights, *frame.row_names])
+            self.intercept &= self.formula.intercept
+            self.variables = self.formula.variables
             self.rows, self.n_dropped = apart.choose(self.variables, drop)
             return
-        roles = (apart.response, apart.weights_name)
+        roles = (apart.response, apart.weights_name, *frame.row_names)
         self._predictors = [name for name in frame if name not in roles]
         named = self.hidden
         parts = [column for column in excluded if column not in frame]
@@ -103,6 +139,20 @@ class _Use:
         # Dropped rows can take a level with them, and so move the indices that come after it.
         if owners != self._owners(parts, self.rows):
             self._choose(named, drop)
+
+    @property
+    def lone_predictors(self) -> list[str]:
+        """The variables that become columns as they stand, and are not excluded."""
+        if self.formula is None:
+            return self.variables
+        return [name for name in self.formula.lone_predictors if name not in self.hidden]
+
+    @property
+    def first_column(self) -> str | None:
+        """The frame's first column, apart from the response and the weights."""
+        response = [self.apart.response] if self.formula is None else self.formula.responses
+        roles = (*response, self.apart.weights_name)
+        return next((name for name in self.apart.frame if name not in roles), None)
 
     def _choose(self, hidden: list[str], drop: bool) -> None:
         self.hidden, gone = hidden, set(hidden)
@@ -126,8 +176,8 @@ class _Use:
         return draft.encoder.needs(found)
 
     def design(self) -> Design:
-        if self._formula is not None:
-            return self._formula.design(self.rows, intercept=self.intercept, hidden=self.hidden)
+        if self.formula is not None:
+            return self.formula.design(self.rows, intercept=self.intercept, hidden=self.hidden)
         return frame_design(
             self.apart.frame,
             self._predictors,
@@ -138,7 +188,7 @@ class _Use:
         )
 
 
-def _with_response_apart(design: Design, use: _Use, name: object) -> Design:
+def _with_response_apart(design: Design, use: Use, name: object) -> Design:
     """A series lends the response its name, and may have been left in the frame by mistake."""
     if not isinstance(name, str) or not name:
         return design

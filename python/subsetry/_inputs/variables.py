@@ -2,20 +2,20 @@
 
 import sys
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence, Set
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, Sequence, Set
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from subsetry._common.formatting import listing, suggestion
 from subsetry._common.types import Array, Indices
+from subsetry._inputs import columns, dates, lazy, text
 from subsetry._inputs.alignment import ensure_aligned
 from subsetry._inputs.arrays import is_gap, is_sparse, matrix, numbers
 from subsetry._inputs.rows import Labelled
 from subsetry.errors import InputError, InputTypeError
 
-_FRAME_LIBRARIES = ("pandas", "polars", "pyarrow", "narwhals")
 _BOOLEANS = (bool, np.bool_)
 
 
@@ -31,17 +31,43 @@ class Variable:
     levels: tuple[str, ...] | None = None
     #: Whether the numbers are booleans, which a formula codes as a factor.
     truth: bool = False
+    #: Whether it is a factor only for being text: no type and no reader of files has said so.
+    text: bool = False
+    #: For an ordered factor, its categories from lowest to highest, used or not.
+    scale: tuple[str, ...] | None = None
 
     def labelled(self) -> Labelled:
         return f"column {self.name!r}", self.values
 
     def as_numbers(self, role: str) -> Array:
-        if self.levels is not None:
+        if self.levels is None:
+            return self.values
+        counts = self.counts(rows := np.arange(len(self.values)))
+        self.ensure_none_of(text.stray_words(counts), rows, or_factor=False)
+        kind = "dates" if text.are_dates(counts) else "numbers"
+        raise InputTypeError(
+            f"{role} must be numeric, but column {self.name!r} holds text or categories: "
+            f"{listing(self.levels)}. Convert it to {kind}."
+        )
+
+    def counts(self, rows: Indices) -> dict[str, int]:
+        """How many of `rows` have each level of a factor. A level that none has is left out."""
+        codes = self.values[rows]
+        times = np.bincount(codes[~np.isnan(codes)].astype(np.intp)).tolist()
+        return {level: n for level, n in zip(self.levels or (), times, strict=False) if n}
+
+    def ensure_none_of(self, words: Collection[str], rows: Indices, *, or_factor: bool) -> None:
+        """Name the first of `rows` that holds one of these `words` in place of a number."""
+        levels, stray = self.levels or (), set(words)
+        codes = [code for code, level in enumerate(levels) if level in stray]
+        if codes and len(found := rows[np.isin(self.values[rows], codes)]):
+            factor = " If it holds categories, make it categorical." if or_factor else ""
             raise InputTypeError(
-                f"{role} must be numeric, but column {self.name!r} holds text or categories: "
-                f"{listing(self.levels)}. Convert it to numbers."
+                f"Column {self.name!r} holds numbers as text, but "
+                f"{levels[int(self.values[found[0]])]!r} at row {found[0]} is not a number. "
+                "Correct it or make it a missing value, and convert the column to numbers, as "
+                f"pandas.to_numeric(..., errors='coerce') does.{factor}"
             )
-        return self.values
 
     def as_factor(self) -> "Variable":
         """Each distinct number as a level."""
@@ -49,7 +75,7 @@ class Variable:
             return self
         distinct = np.unique(self.values[~np.isnan(self.values)])
         codes = np.where(np.isnan(self.values), np.nan, np.searchsorted(distinct, self.values))
-        return Variable(self.name, codes, tuple(map(_label, distinct.tolist())))
+        return Variable(self.name, codes, tuple(map(label, distinct.tolist())))
 
     def levels_in(self, rows: Indices) -> tuple[str, ...] | None:
         if self.levels is None:
@@ -61,15 +87,13 @@ class Variable:
         """The position in `levels` of each of `rows`. Any other level is an error."""
         if self.levels is None:
             distinct, positions = np.unique(self.values[rows], return_inverse=True)
-            labels = [_label(value) for value in distinct.tolist()]
+            labels = [label(value) for value in distinct.tolist()]
         else:
             labels, positions = list(self.levels), self.values[rows].astype(np.intp)
         known = {level: position for position, level in enumerate(levels)}
         if self.levels is None and set(levels) <= {"False", "True"}:
-            labels = [{"0": "False", "1": "True"}.get(label, label) for label in labels]
-        codes: Indices = np.array([known.get(label, -1) for label in labels], dtype=np.intp)[
-            positions
-        ]
+            labels = [{"0": "False", "1": "True"}.get(each, each) for each in labels]
+        codes: Indices = np.array([known.get(each, -1) for each in labels], np.intp)[positions]
         if (codes < 0).any():
             first = int(np.argmax(codes < 0))
             raise InputError(
@@ -81,7 +105,7 @@ class Variable:
         return codes
 
 
-def _label(value: object) -> str:
+def label(value: object) -> str:
     """A level's name. 2 and 2.0 are one level, since a gap turns integers into floats."""
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
@@ -89,18 +113,34 @@ def _label(value: object) -> str:
 def _factor(name: str, cells: list[Any], order: Sequence[Any] | None) -> Variable:
     """Without an `order`, the levels are sorted: text as text, and numbers as numbers."""
     present = [cell for cell in set(cells) if not is_gap(cell)]
-    levels = tuple(dict.fromkeys(map(_label, sorted(present) if order is None else order)))
+    levels = tuple(dict.fromkeys(map(label, sorted(present) if order is None else order)))
     positions = {level: float(position) for position, level in enumerate(levels)}
-    codes = {cell: positions[_label(cell)] for cell in present}
+    codes = {cell: positions[label(cell)] for cell in present}
     return Variable(name, np.array([codes.get(cell, np.nan) for cell in cells]), levels)
 
 
 def _from_cells(name: str, cells: list[Any]) -> Variable:
-    """Read Python objects, which must be all text or all numbers."""
+    """Read Python objects, which must be all text, all numbers or all dates."""
     types = set(map(type, cells))
+    if any(issubclass(kind, bytes) for kind in types):
+        decoded = [
+            c.decode(errors="backslashreplace") if isinstance(c, bytes) else c for c in cells
+        ]
+        return _from_cells(name, decoded)
     textual = [issubclass(kind, str) for kind in types]
     if not any(textual):
-        values = numbers(f"Column {name!r}", np.fromiter(cells, object, len(cells)))
+        if any(map(dates.is_time, types)) and all(
+            is_gap(cell) or dates.is_time(type(cell)) for cell in cells
+        ):
+            return Variable(
+                name, np.array([np.nan if is_gap(c) else dates.days_of(c) for c in cells])
+            )
+        if any(issubclass(kind, list | tuple | dict | np.ndarray) for kind in types):
+            raise InputTypeError(
+                f"Column {name!r} holds lists or records, which are neither numbers nor "
+                "categories. Convert it, or leave it out with exclude."
+            )
+        values = numbers(f"Column {name!r}", columns.objects(cells))
         truth = not types.isdisjoint(_BOOLEANS) and all(
             isinstance(cell, _BOOLEANS) or is_gap(cell) for cell in cells
         )
@@ -112,66 +152,41 @@ def _from_cells(name: str, cells: list[Any]) -> Variable:
             f"Column {name!r} mixes text with other values: row {row} holds {cells[row]!r}. "
             "Correct it, or make the whole column text if it is a factor."
         )
-    return _factor(name, cells, None)
+    return replace(_factor(name, cells, None), text=True)
 
 
-def _from_sequence(name: str, values: Any) -> Variable:
-    if isinstance(values, Variable):
-        return values
-    if isinstance(dtype := getattr(values, "dtype", None), np.dtype) and dtype.kind in "biuf":
-        return Variable(name, numbers(f"Column {name!r}", values), truth=dtype.kind == "b")
-    if type(values).__module__.startswith(_FRAME_LIBRARIES) and not hasattr(values, "columns"):
-        import narwhals.stable.v2 as nw
-
-        series = nw.from_native(values, series_only=True, pass_through=True)
-        if isinstance(series, nw.Series):
-            return _from_series(name, series)
-    if isinstance(values, np.ndarray) and values.dtype.kind not in "OSUT":
-        return Variable(name, numbers(f"Column {name!r}", values))
-    return _from_cells(name, values.tolist() if isinstance(values, np.ndarray) else list(values))
-
-
-def _from_series(name: str, series: Any) -> Variable:
-    import narwhals.stable.v2 as nw
-
-    dtype = series.dtype
-    if dtype.is_numeric() or dtype == nw.Boolean:
-        if dtype.is_decimal():
-            return _from_cells(name, series.to_list())
-        # Arrow refuses to cast an integer that float64 would round.
-        values = series if dtype.is_integer() else series.cast(nw.Float64)
-        return Variable(
-            name, numbers(f"Column {name!r}", values.to_numpy()), truth=dtype == nw.Boolean
-        )
-    if dtype.is_temporal() or dtype.is_nested():
-        raise InputTypeError(
-            f"Column {name!r} has the type {dtype}, which is neither numbers nor categories. "
-            "Convert it, or leave it out with exclude."
-        )
-    if dtype == nw.Enum:
-        return _factor(name, series.to_list(), dtype.categories)
-    if dtype == nw.Categorical:
-        # Only pandas' own categories keep an order that their user chose.
-        pandas = series.implementation.is_pandas_like()
-        order = getattr(series.to_native().dtype, "categories", None) if pandas else None
-        return _factor(name, series.to_list(), None if order is None else list(order))
-    return _from_cells(name, series.to_list())
+def _from_sequence(name: str, given: Any) -> Variable:
+    if isinstance(given, Variable):
+        return given
+    if (column := columns.of_library(given)) is None:
+        if not isinstance(getattr(given, "dtype", None), np.dtype):
+            return _from_cells(name, list(given))
+        column = columns.Column(np.asanyarray(given), truth=given.dtype.kind == "b")
+    values = column.values
+    if column.categorical:
+        scale = None if column.scale is None else tuple(map(label, column.scale))
+        return replace(_factor(name, values.tolist(), column.order), scale=scale)
+    if values.dtype.kind in "OSUT":
+        return _from_cells(name, values.tolist())
+    if values.dtype.kind in "Mm":
+        return Variable(name, dates.days(values))
+    return Variable(name, numbers(f"Column {name!r}", values), truth=column.truth)
 
 
 class Frame(Mapping[str, Variable]):
     """A frame's variables by name. Each is converted when it is first asked for.
 
     A column that is never used can thus be of any type. `columns` is a function from a label to its
-    values. Labels become strings, which must be distinct. A frame is `settled` if the reader of a
-    file has decided which columns are factors, so that their text is not questioned again.
+    values. Labels become strings, which must be distinct. The columns in `row_names` label the
+    rows, and are used only where they are named.
     """
 
     def __init__(
-        self, labels: Sequence[Any], columns: Any, length: int, *, settled: bool = False
+        self, labels: Sequence[Any], columns: Any, length: int, row_names: Collection[str] = ()
     ) -> None:
         names = [str(label) for label in labels]
         _ensure_distinct(names)
-        self.length, self.settled = length, settled
+        self.length, self.row_names = length, row_names
         self._labels = dict(zip(names, labels, strict=True))
         self._column = columns
         self._read: dict[str, Variable] = {}
@@ -211,8 +226,9 @@ def as_frame(data: Any) -> Frame | None:
     if isinstance(data, np.ndarray | list | tuple) or is_sparse(data):
         return None
     if isinstance(data, Mapping):
+        data = lazy.computed_together(data)
         return Frame(list(data), data.__getitem__, _common_length(data))
-    if not any(library in sys.modules for library in _FRAME_LIBRARIES):
+    if not any(library in sys.modules for library in columns.LIBRARIES):
         return None
     import narwhals.stable.v2 as nw
 
@@ -220,9 +236,11 @@ def as_frame(data: Any) -> Frame | None:
         return Frame(list(data.columns), data.__getitem__, len(data))
     if type(data).__module__.startswith("pyarrow") and hasattr(data, "column_names"):
         _ensure_distinct(data.column_names)
-        # pyarrow stores the unnamed index of a pandas frame as a column.
+        # pyarrow stores each level of the index of a pandas frame as a column.
         names = [name for name in data.column_names if not name.startswith("__index_level_")]
-        return Frame(names, sys.modules["pyarrow"].table(data).column, len(data))
+        index = (data.schema.pandas_metadata or {}).get("index_columns", ())
+        row_names = [name for name in names if name in index]
+        return Frame(names, sys.modules["pyarrow"].table(data).column, len(data), row_names)
     frame = nw.from_native(data, pass_through=True)
     if isinstance(frame, nw.LazyFrame):
         raise InputTypeError("X is a lazy frame. Collect it first.")

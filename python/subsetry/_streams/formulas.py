@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from subsetry._common.optional_imports import require
-from subsetry._inputs import hierarchy
-from subsetry._inputs.formula_encoder import FUNCTIONS
+from subsetry._inputs import expressions
+from subsetry._inputs.formulas import Formula
+from subsetry._inputs.materializer import FUNCTIONS
 from subsetry._inputs.terms import declared_factors, factors_of
 
 _PLAIN_FUNCTIONS = {"I", "Q", "abs", "exp", "exp2", "exp10", "log", "log2", "log10", *FUNCTIONS}
@@ -24,14 +24,11 @@ class Needs(NamedTuple):
     all_rows: bool = False
 
 
-def needs_of(formula: str | None, names: Collection[str]) -> Needs:
-    """Judge a formula that has been checked. What is not known to go row by row needs all rows."""
+def needs_of(formula: Formula | None, names: Collection[str]) -> Needs:
+    """Judge a formula. What is not known to go row by row needs all rows."""
     if formula is None:
         return Needs()
-    formulaic = require("formulaic", extra="formula", purpose="A formula")
-    context = {"__formulaic_variables_available__": list(names)}
-    parsed = formulaic.Formula.from_spec(formula, context=context)
-    terms = [*parsed.lhs, *parsed.rhs]
+    terms = formula.terms
     nodes = [node for term in terms for _, node in factors_of(term) if node is not None]
     return Needs(declared_factors(terms, names), not all(map(_goes_by_row, nodes)))
 
@@ -41,7 +38,7 @@ def _goes_by_row(node: ast.AST) -> bool:
         case ast.Name() | ast.Constant():
             return True
         case ast.Call(ast.Name("C"), [inner, *_]):
-            return hierarchy.variable(inner) is not None
+            return expressions.variable(inner) is not None
         case ast.Call(ast.Name(name), arguments, []):
             return name in _PLAIN_FUNCTIONS and all(map(_goes_by_row, arguments))
         case ast.Call(ast.Attribute(ast.Name("np"), name), arguments, []):

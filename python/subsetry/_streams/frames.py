@@ -64,17 +64,18 @@ def learn(sample: Frame, first: Block, numbers: Any, spec: DataSpec, exclude: ob
     y = first.y if named else np.ones(sample.length)
     weights = first.weights if np.isscalar(first.weights) else None
     with Block(sample, y, weights, np.resize(numbers, sample.length)).naming_rows():
-        data = prepare(sample, y, replace(spec, weights=weights), exclude)
+        data = prepare(sample, y, replace(spec, weights=weights), exclude, sample=True)
     if isinstance(name := getattr(first.y, "name", None), str) and name and name not in sample:
         data = replace(data, design=replace(data.design, response=name))
     return data
 
 
-def joined(blocks: Sequence[Block], names: Sequence[str]) -> Block:
+def joined(blocks: Sequence[Block], like: Frame) -> Block:
     """One block of all the rows of detached `blocks`, whose response is in a formula."""
     first, lengths = blocks[0], [block.length for block in blocks]
     variables = {name: _joined([block.X[name] for block in blocks]) for name in first.X}
-    X = Frame(names, lambda name: variables.get(name, np.ones(sum(lengths))), sum(lengths))
+    total = sum(lengths)
+    X = Frame(list(like), lambda name: variables.get(name, np.ones(total)), total, like.row_names)
     numbers = [block.number(np.arange(count)) for block, count in zip(blocks, lengths, strict=True)]
     weights = first.weights
     if isinstance(weights, np.ndarray):
@@ -93,4 +94,6 @@ def _joined(parts: Sequence[Variable]) -> Variable:
         if part.levels:
             rows = np.flatnonzero(~np.isnan(part.values))
             codes[rows] = part.codes(levels, rows)
-    return Variable(parts[0].name, np.concatenate(values), levels)
+    factors = [part for part in parts if part.levels]
+    scale = factors[0].scale if len({part.scale for part in factors}) == 1 else None
+    return replace(factors[0], values=np.concatenate(values), levels=levels, scale=scale)

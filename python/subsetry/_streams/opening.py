@@ -8,10 +8,11 @@ import numpy as np
 
 from subsetry._inputs.alignment import ensure_aligned
 from subsetry._inputs.design import listed
+from subsetry._inputs.lazy import is_dask
 from subsetry._inputs.spec import DataSpec
 from subsetry._least_squares.reduced_data import ReducedData
 from subsetry._streams.blocks import Blocks, block_from
-from subsetry._streams.partitions import PartitionStream, is_dask
+from subsetry._streams.partitions import PartitionStream
 from subsetry._streams.slices import needs_slicing, sliced
 from subsetry._streams.stream import Stream
 from subsetry.errors import InputError

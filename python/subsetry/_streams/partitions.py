@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import dropwhile
+from itertools import dropwhile, pairwise
 from typing import Any, TypeVar
 
 import numpy as np
 
-from subsetry._inputs import Data, arrays
+from subsetry._inputs import Data, arrays, lazy
+from subsetry._inputs.identifiers import Counters
+from subsetry._inputs.lazy import is_dask as is_dask
 from subsetry._inputs.spec import DataSpec
 from subsetry._least_squares.reduced_data import ReducedData
 from subsetry._runtime import executors
@@ -19,15 +20,13 @@ from subsetry._streams.blocks import Block, Blocks
 from subsetry._streams.parts import Part, in_pairs
 from subsetry._streams.reader import Reader
 from subsetry._streams.stream import Stream
-from subsetry._streams.survey import Survey
+from subsetry._streams.survey import Survey, frame_of
 from subsetry.errors import InputError
 
 _Result = TypeVar("_Result")
 
-
-def is_dask(value: object) -> bool:
-    """Whether `value` is a Dask array, series or data frame. It imports nothing."""
-    return "dask" in sys.modules and hasattr(value, "to_delayed") and hasattr(value, "ndim")
+# A column that counts this many rows is taken for a counter, to spare a pass over the rest.
+_ENOUGH_COUNTED = 1000
 
 
 class _Fault(Exception):
@@ -44,44 +43,73 @@ class PartitionStream(Stream):
     def __init__(
         self, X: Any, y: Any, spec: DataSpec, exclude: list[int | str], like: ReducedData | None
     ) -> None:
-        weights = spec.weights
         import dask
 
         self._dask: Any = dask
         if X.ndim != 2:
             raise InputError(f"X must have two dimensions, not {X.ndim}.")
-        self._X = X = X.rechunk({1: -1}) if hasattr(X, "rechunk") and X.numblocks[1] > 1 else X
-        columns = _delayed(X), self._beside("y", y), self._beside("weights", weights)
-        self._partitions = list(zip(*columns, strict=True))
+        self._given = {"X": X, "y": y, "weights": spec.weights}
+        held = {name: v for name, v in self._given.items() if is_dask(v) and v.ndim in (1, 2)}
+        self._pieces = {name: lazy.partitions(v, alone=len(held) == 1) for name, v in held.items()}
+        with_rows = [name for name, value in self._given.items() if _has_rows(value)]
+        lazy.warn_of_shuffles({name: self._pieces.get(name) for name in with_rows})
+        self._measured = {name: v.chunks[0] for name, v in held.items() if _has_lengths(v)}
+        self._pair_up()
         super().__init__(Blocks(self._one_by_one, repeatable=True), spec, exclude, like)
 
-    def _one_by_one(self) -> Iterator[Block]:
-        return (Block(*self._dask.compute(*partition)) for partition in self._partitions)
+    def _pair_up(self) -> None:
+        columns = self._pieces["X"], self._beside("y"), self._beside("weights")
+        self._partitions = list(zip(*columns, strict=True))
 
-    def _lengths(self, count: int | None = None) -> tuple[int, ...]:
-        """The number of rows in each of the first `count` partitions."""
-        if hasattr(self._X, "chunks") and not np.isnan(self._X.shape[0]):
-            return tuple(self._X.chunks[0][:count])
-        return tuple(self._dask.compute(*map(self._dask.delayed(len), _delayed(self._X)[:count])))
+    def _count(self, pieces: Sequence[Any]) -> tuple[int, ...]:
+        return tuple(self._dask.compute(*map(self._dask.delayed(_n_rows), pieces)))
 
-    def _beside(self, option: str, vector: Any) -> list[Any]:
+    def _lengths(self, name: str) -> tuple[int, ...]:
+        """The number of rows in each partition. It can cost a pass over them."""
+        if name not in self._measured:
+            self._measured[name] = self._count(self._pieces[name])
+        return tuple(self._measured[name])
+
+    def _beside(self, option: str) -> list[Any]:
         """The response or the weights for each partition of X."""
-        count = self._X.npartitions
-        if vector is None or np.isscalar(vector):
+        vector, pieces, count = (
+            self._given[option],
+            self._pieces.get(option),
+            len(self._pieces["X"]),
+        )
+        if not _has_rows(vector):
             return [vector] * count
-        # Where lengths are unknown, equally many partitions are taken to match. Each task checks.
-        known = all(hasattr(v, "chunks") and not np.isnan(v.shape[0]) for v in (self._X, vector))
-        if is_dask(vector) and vector.npartitions == count and not known:
-            return _delayed(vector)
-        lengths = self._lengths()
-        if not is_dask(vector):
-            return np.split(arrays.vector(option, vector, sum(lengths)), np.cumsum(lengths)[:-1])
-        if not hasattr(vector, "chunks"):
-            vector = vector.to_dask_array(lengths=True)
-        elif np.isnan(vector.shape[0]):
-            vector = vector.copy().compute_chunk_sizes()
-        arrays.vector(option, np.broadcast_to(0.0, vector.shape), sum(lengths))
-        return _delayed(vector.rechunk((lengths, *vector.shape[1:])))
+        # Where lengths are unknown, equally many partitions are taken to match until one does not.
+        if pieces and len(pieces) == count and not {"X", option} <= self._measured.keys():
+            return pieces
+        edges = np.cumsum([0, *self._lengths("X")])
+        if not pieces:
+            return np.split(arrays.vector(option, vector, edges[-1]), edges[1:-1])
+        own = np.cumsum([0, *self._lengths(option)])
+        arrays.vector(option, np.broadcast_to(0.0, own[-1]), edges[-1])
+        if np.array_equal(own, edges):
+            return pieces
+        recut = []
+        for start, stop in pairwise(edges):
+            first = min(np.searchsorted(own, start, "right"), len(pieces)) - 1
+            last = max(first + 1, np.searchsorted(own, stop))
+            bounds = int(start - own[first]), int(stop - own[first])
+            recut.append(self._dask.delayed(_rows_of)(pieces[first:last], *bounds))
+        return recut
+
+    def _block(self, index: int) -> Block:
+        """Compute one partition here. If its parts differ in length, all are paired anew."""
+        parts = self._dask.compute(*self._partitions[index])
+        ragged = len({_n_rows(part) for part in parts if _has_rows(part)}) > 1
+        if ragged and self._pieces.keys() - self._measured.keys():
+            for name in self._pieces:
+                self._lengths(name)
+            self._pair_up()
+            return self._block(index)
+        return Block(*parts)
+
+    def _one_by_one(self) -> Iterator[Block]:
+        return map(self._block, range(len(self._partitions)))
 
     def _gather(
         self, work: Callable[[Block], _Result], merge: Callable[[_Result, _Result], _Result]
@@ -104,15 +132,28 @@ class PartitionStream(Stream):
         else:
             return result
         # Once more here, where the rows before it can be counted.
-        block = Block(*self._dask.compute(*self._partitions[index]))
-        work(replace(block, start=sum(self._lengths(index))))
+        pairs, block = self._partitions, self._block(index)
+        if pairs is not self._partitions:
+            return self._gather(work, merge)
+        work(replace(block, start=sum(self._count(self._pieces["X"][:index]))))
         raise InputError(f"Partition {index} of X changes each time that it is computed.")
 
     def _survey(
         self, survey: Survey, first: Block, later: Iterator[Block], needed: Sequence[str]
     ) -> tuple[Survey, Iterator[Block]]:
-        everything = replace(survey, n_rows=0).merged(self._gather(survey.of_later, Survey.merged))
+        everything = survey.emptied().merged(self._gather(survey.of_later, Survey.merged))
         return everything, dropwhile(lambda block: block.start < first.start, self._counted())
+
+    def _watched(
+        self, counters: Counters, first: Block, blocks: Iterator[Block]
+    ) -> Iterator[Block]:
+        """The tasks see one partition each, so the first rows are looked at here."""
+        counters.see(frame_of(first))
+        later = (block for block in self._blocks if block.start > first.start)
+        while counters and counters.n_rows < _ENOUGH_COUNTED and (block := next(later, None)):
+            counters.see(frame_of(block))
+        counters.warn()
+        return blocks
 
     def few_rows(self) -> Data | None:
         return None
@@ -123,9 +164,26 @@ class PartitionStream(Stream):
         return self._gather(partial(_reduce, self.reader, precision), Part.merged)
 
 
-def _delayed(collection: Any) -> list[Any]:
-    pieces = collection.to_delayed()
-    return list(pieces.ravel() if isinstance(pieces, np.ndarray) else pieces)
+def _has_rows(value: object) -> bool:
+    """Whether it is data, and not the name of a column."""
+    return value is not None and not np.isscalar(value)
+
+
+def _has_lengths(collection: Any) -> bool:
+    return hasattr(collection, "rechunk") and not np.isnan(collection.shape[0])
+
+
+def _n_rows(piece: Any) -> int:
+    return int(piece.shape[0])
+
+
+def _rows_of(pieces: Sequence[Any], start: int, stop: int) -> Any:
+    """The rows from `start` to `stop` of consecutive partitions, which are not copied whole."""
+    kept = []
+    for piece in pieces:
+        kept.append(getattr(piece, "iloc", piece)[max(start, 0) : stop])
+        start, stop = start - _n_rows(piece), stop - _n_rows(piece)
+    return lazy.concatenated(kept)
 
 
 def _work_on(work: Callable[[Block], _Result], index: int, *partition: Any) -> _Result:

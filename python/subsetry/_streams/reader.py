@@ -37,7 +37,7 @@ class Reader:
             x, y, rows = np.empty((0, len(self.columns))), np.empty(0), np.arange(0)
             return Data(x, y, None, self.intercept, self.design, self.columns, rows, none.n_dropped)
         rows = np.arange(len(data.y)) if data.rows is None else data.rows
-        return replace(data, rows=block.start + rows)
+        return replace(data, rows=block.start + rows, labels=None)
 
     def _prepare(self, block: Block) -> Data:
         design, columns, given = self.design, self.columns, (block.y, block.weights)

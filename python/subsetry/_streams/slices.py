@@ -21,7 +21,7 @@ _SLICES_PER_RUN = 4
 
 def needs_slicing(X: Any) -> bool:
     if arrays.is_sparse(X):
-        return X.ndim == 2 and math.prod(X.shape) > _SMALL_CELLS
+        return len(X.shape) == 2 and int(math.prod(X.shape)) > _SMALL_CELLS
     if not isinstance(X, np.ndarray) or X.ndim != 2 or X.size <= _SMALL_CELLS:
         return False
     copied = X.dtype != np.float64 or not X.flags.aligned or np.ma.isMaskedArray(X)

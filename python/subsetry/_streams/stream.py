@@ -9,9 +9,10 @@ from itertools import chain, dropwhile
 import numpy as np
 
 from subsetry._common.warnings import warn
-from subsetry._inputs import Data, Design, NoRows, prepare, usable
+from subsetry._inputs import Data, Design, NoRows, prepare, text, usable
+from subsetry._inputs.identifiers import Counters
 from subsetry._inputs.spec import DataSpec
-from subsetry._inputs.variables import as_frame
+from subsetry._inputs.variables import Frame, as_frame
 from subsetry._least_squares.reduced_data import ReducedData, ensure_in_range
 from subsetry._streams import frames
 from subsetry._streams.blocks import Block, Blocks
@@ -83,35 +84,55 @@ class Stream:
     def _start_frames(self, first: Block, later: Iterator[Block]) -> Iterator[Data]:
         spec, frame = self._spec_of(first), frame_of(first)
         with first.naming_rows():
-            used, rows = usable(first.X, first.y, spec, self._exclude)
-            needs, drop = needs_of(spec.formula, frame), spec.drops_missing
+            use = usable(first.X, first.y, spec, self._exclude)
+            used, rows, drop = use.variables, use.rows, spec.drops_missing
+            needs = needs_of(use.formula, frame)
             # Without a formula, an excluded variable keeps its place among the columns.
             others = [] if spec.formula else [name for name in frame if name not in used]
             survey = Survey.first(frame, rows, used, coded=needs.levels, excluded=others, drop=drop)
         blocks: Iterator[Block] = chain([first], later)
         if needs.all_rows:
-            return iter([self._hold(survey, blocks, list(frame))])
+            return iter([self._hold(survey, blocks, frame)])
         if survey.has_levels:
             # Which variable an excluded index stands for is not known until all levels are.
             needed = [*used, *(name for name in others if name not in self._exclude)]
             survey, blocks = self._survey(survey, first, later, needed)
 
-        sample = survey.sample(list(frame))
-        data = frames.learn(sample, first, first.number(rows), spec, self._exclude)
+        texts = survey.texts(use.lone_predictors)
+        for name, counts in texts.items():
+            if words := text.stray_words(counts):
+                _name_stray_word(blocks, name, words)
+        data = frames.learn(survey.sample(frame), first, first.number(rows), spec, self._exclude)
         if spec.formula is None and data.design.encoder is not None:
             used = data.design.encoder.needs(data.columns)
         self._adopt(data)
         numeric = [name for name in survey.numeric if name in used]
         self.reader = replace(self.reader, used=used, numeric=numeric)
-        return map(self.reader.read, blocks)
+        for name, counts in texts.items():
+            text.warn_of_misreading(name, counts)
+        counters = Counters(
+            [name for name in use.lone_predictors if name in numeric], use.first_column
+        )
+        return map(self.reader.read, self._watched(counters, first, blocks))
 
-    def _hold(self, survey: Survey, blocks: Iterator[Block], names: Sequence[str]) -> Data:
+    def _watched(
+        self, counters: Counters, first: Block, blocks: Iterator[Block]
+    ) -> Iterator[Block]:
+        """The `blocks`, which begin with `first`. A column that counts them all gets a warning."""
+        for block in blocks:
+            yield block
+            # Only now, so that the reader has refused a block that does not fit.
+            if counters:
+                counters.see(frame_of(block))
+        counters.warn()
+
+    def _hold(self, survey: Survey, blocks: Iterator[Block], like: Frame) -> Data:
         """Prepare all the blocks as one, for a formula that must see every row."""
         held = []
         for block in blocks:
             survey.of_later(block)
             held.append(frames.detached(block, survey.used))
-        whole, self._in_memory = frames.joined(held, names), True
+        whole, self._in_memory = frames.joined(held, like), True
         with whole.naming_rows():
             data = prepare(whole.X, None, self._spec_of(whole), self._exclude)
         if data.x.size > _FEW_CELLS:
@@ -189,6 +210,13 @@ class Stream:
         reader, factor = self.reader, ensure_in_range(factor)
         gaps = reader.missing == "drop"
         return ReducedData(reader.design, reader.columns, factor, log_weight, n_dropped, gaps)
+
+
+def _name_stray_word(blocks: Iterator[Block], name: str, words: Sequence[str]) -> None:
+    """Raise the error of the first block in which the variable holds one of `words`."""
+    for block in blocks:
+        with block.naming_rows():
+            frame_of(block)[name].ensure_none_of(words, np.arange(block.length), or_factor=True)
 
 
 def _copied(data: Data) -> Data:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import contextlib
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from subsetry._common.types import Array, Indices
-from subsetry._inputs import NoRows, identifiers
+from subsetry._common.formatting import listing
+from subsetry._common.types import Indices
+from subsetry._inputs import NoRows, identifiers, text
 from subsetry._inputs.data import Apart
 from subsetry._inputs.identifiers import MOST_LEVELS
 from subsetry._inputs.variables import Frame, Variable, as_frame
@@ -27,16 +29,24 @@ def frame_of(block: Block) -> Frame:
     return frame
 
 
+def _is_float(cell: str) -> bool:
+    try:
+        float(cell)
+    except ValueError:
+        return False
+    return True
+
+
 def ensure_numbers(frame: Frame, names: Iterable[str]) -> None:
     """Name the cell that made a reader of chunks turn a whole column of one chunk into text."""
     for variable in (frame[name] for name in names if name in frame):
         if variable.levels is not None:
-            words = [not identifiers.is_number(level) for level in variable.levels]
+            words = [not _is_float(level) for level in variable.levels]
             is_word = np.isin(variable.values, np.flatnonzero(words))
             row = int(np.argmax(is_word if is_word.any() else ~np.isnan(variable.values)))
-            text = "".join(variable.levels_in(np.array([row])) or ())
+            cell = "".join(variable.levels_in(np.array([row])) or ())
             raise InputTypeError(
-                f"Column {variable.name!r} holds numbers in earlier blocks, but the text {text!r} "
+                f"Column {variable.name!r} holds numbers in earlier blocks, but the text {cell!r} "
                 f"at row {row}. Correct it, or make a factor text in every block."
             )
 
@@ -49,32 +59,38 @@ class _Seen:
     design is learnt.
     """
 
-    #: The first values of a variable of numbers. None for a factor.
-    numbers: Array | None
-    #: The levels of a factor, or the numbers that a formula takes for levels.
-    distinct: frozenset[Any] = frozenset()
-    #: The order of the levels, if every block has the same.
-    order: tuple[str, ...] | None = None
-    truth: bool = False
+    #: The variable in the first rows. Its `levels` are None if the blocks differ in their order.
+    head: Variable
+    is_factor: bool
+    #: The count of each level of a factor, or of each number that a formula takes for a level.
+    distinct: Mapping[Any, int]
 
     @classmethod
     def of(cls, variable: Variable, rows: Indices, *, coded: bool = False) -> _Seen:
-        if (levels := variable.levels_in(rows)) is not None:
-            return cls(None, frozenset(levels), variable.levels)
+        head = replace(variable, values=variable.values[rows[:_SAMPLE_ROWS]])
+        if variable.levels is not None:
+            return cls(head, True, variable.counts(rows))
         distinct = np.unique(variable.values[rows]).tolist() if coded else ()
-        return cls(variable.values[rows[:_SAMPLE_ROWS]], frozenset(distinct), truth=variable.truth)
+        return cls(head, False, dict.fromkeys(distinct, 0))
 
     def merged(self, other: _Seen) -> _Seen:
-        order = self.order if self.order == other.order else None
-        return _Seen(self.numbers, self.distinct | other.distinct, order, self.truth)
-
-    def sample(self, name: str, length: int) -> Variable:
-        ordered = [each for each in self.order or sorted(self.distinct) if each in self.distinct]
-        if self.numbers is not None:
-            return Variable(name, np.resize(ordered or self.numbers, length), truth=self.truth)
-        return Variable(
-            name, np.resize(np.arange(len(ordered), dtype=float), length), tuple(ordered)
+        ours, theirs = self.head, other.head
+        head = replace(
+            ours,
+            levels=ours.levels if ours.levels == theirs.levels else None,
+            scale=ours.scale if ours.scale == theirs.scale else None,
         )
+        distinct = Counter(self.distinct)
+        distinct.update(other.distinct)
+        return _Seen(head, self.is_factor, distinct)
+
+    def sample(self, length: int) -> Variable:
+        order = self.head.levels or sorted(self.distinct)
+        ordered = [each for each in order if each in self.distinct]
+        if not self.is_factor:
+            return replace(self.head, values=np.resize(ordered or self.head.values, length))
+        codes = np.resize(np.arange(len(ordered), dtype=float), length)
+        return replace(self.head, values=codes, levels=tuple(ordered))
 
 
 @dataclass(frozen=True)
@@ -106,12 +122,15 @@ class Survey:
         seen = {name: _Seen.of(frame[name], rows, coded=name in coded) for name in used}
         for name in used:
             if len(seen[name].distinct) > MOST_LEVELS:
+                if frame[name].text:
+                    words = text.stray_words(seen[name].distinct)
+                    frame[name].ensure_none_of(words, rows, or_factor=True)
                 identifiers.check(frame[name].as_factor(), rows)
         return cls(seen | _factors_among(excluded, frame, rows), used, drop, len(rows))._bounded()
 
     @property
     def numeric(self) -> list[str]:
-        return [name for name, variable in self.seen.items() if variable.numbers is not None]
+        return [name for name, variable in self.seen.items() if not variable.is_factor]
 
     @property
     def has_levels(self) -> bool:
@@ -125,17 +144,33 @@ class Survey:
             try:
                 rows, _ = Apart(block.X, frame, block.y, block.weights).choose(self.used, self.drop)
             except NoRows:
-                return replace(self, n_rows=0)
+                return self.emptied()
             ensure_numbers(frame, self.numeric)
             seen = _factors_among(self.seen.keys() - set(self.used), frame, rows)
             for name in self.used:
-                if self.seen[name].numbers is None and frame[name].levels is None:
+                if self.seen[name].is_factor and frame[name].levels is None:
+                    words = text.stray_words(self.seen[name].distinct)
+                    cause = (
+                        f" The earlier ones have {listing(words)} among numbers." if words else ""
+                    )
                     raise InputTypeError(
                         f"Column {name!r} holds text in earlier blocks, but numbers at row "
-                        f"{rows[0]}. Give it one type in every block."
+                        f"{rows[0]}.{cause} Give it one type in every block."
                     )
                 seen[name] = _Seen.of(frame[name], rows, coded=bool(self.seen[name].distinct))
         return replace(self, seen=seen, n_rows=len(rows))._bounded()
+
+    def emptied(self) -> Survey:
+        """The same kinds and levels with no rows, which adds nothing to a count."""
+        seen = {
+            name: replace(variable, distinct=dict.fromkeys(variable.distinct, 0))
+            for name, variable in self.seen.items()
+        }
+        return replace(self, seen=seen, n_rows=0)
+
+    def texts(self, names: Iterable[str]) -> dict[str, text.Counts]:
+        """The count of each level, for those of `names` that are plain text."""
+        return {name: self.seen[name].distinct for name in names if self.seen[name].head.text}
 
     def merged(self, other: Survey) -> Survey:
         both = [name for name in self.seen if name in other.seen]
@@ -157,11 +192,13 @@ class Survey:
                 )
         return replace(self, seen=seen)
 
-    def sample(self, names: Sequence[str]) -> Frame:
+    def sample(self, like: Frame) -> Frame:
         """A frame with the design of all the rows. A variable that was not seen is all ones."""
         length = min(self.n_rows, _SAMPLE_ROWS)
-        variables = {name: variable.sample(name, length) for name, variable in self.seen.items()}
-        return Frame(names, lambda name: variables.get(name, np.ones(length)), length)
+        variables = {name: variable.sample(length) for name, variable in self.seen.items()}
+        return Frame(
+            list(like), lambda name: variables.get(name, np.ones(length)), length, like.row_names
+        )
 
 
 def readable(frame: Frame, names: Iterable[str]) -> dict[str, Variable]:

@@ -15,14 +15,16 @@
 
 use fearless_simd::prelude::*;
 
-use super::lanes::{Lanes, get};
+use super::lanes::{Lanes, get, larger};
 use super::node::Node;
 use super::rounding_bounds::RoundingBounds;
 use crate::Scalar;
 
-/// The weight of a column's gain, beside its drop cost, in the choice of a branch. The cost
-/// closes the branch without the column; the gain, the one with it.
-const GAIN_WEIGHT: f64 = 0.3;
+/// The weights of a column's gain and of its share, beside its drop cost, in the choice of a
+/// branch. The cost closes the branch without the column, and the gain the one with it. The share
+/// also finds a column that matters only together with others, whose cost and gain are both small.
+const GAIN_WEIGHT: f64 = 0.1;
+const SHARE_WEIGHT: f64 = 4.0;
 
 /// The drop-cost bound and the separable bound of the node last measured, with their scratch
 /// memory.
@@ -92,12 +94,13 @@ impl<V: Lanes> Bounds<V> {
             let (coefficient, cross) = (node.inverse.cross[tile], node.gram.cross[tile]);
             costs[tile] = coefficient * coefficient / node.inverse.diagonal[tile];
             let gain = cross * cross / node.gram.diagonal[tile];
-            keys[tile] = gain.mul_add(V::Real::of(GAIN_WEIGHT), costs[tile]);
             let part = node.weights.of_coefficient[tile] * coefficient;
             let root = node.weights.of_cross[tile].mul_add(cross, part);
             shares[tile] = root * root;
+            let key = gain.mul_add(V::Real::of(GAIN_WEIGHT), costs[tile]);
+            keys[tile] = shares[tile].mul_add(V::Real::of(SHARE_WEIGHT), key);
             total = part.mul_add(part, total);
-            largest = largest.max(shares[tile]);
+            largest = larger(shares[tile], largest);
         }
         let blend = node.weights.blend;
         let explained =
@@ -112,7 +115,8 @@ impl<V: Lanes> Bounds<V> {
         for kept in 1..=node.room() {
             let (mut excess, mut next) = (zero, zero);
             for &share in &*shares {
-                excess += (share - level).max(zero);
+                // A share that is NaN must void the bound.
+                excess += larger(zero, share - level);
                 next = next.max(share.simd_lt(level).select(share, zero));
             }
             let rise =
@@ -159,11 +163,11 @@ impl<V: Lanes> Bounds<V> {
 #[inline(always)]
 fn position_of_largest<V: Lanes>(simd: V::Level, values: &[V]) -> usize {
     let mut positions = V::positions(simd);
-    let (mut largest, mut places) = (values[0], positions);
+    let (mut largest, mut places) = (larger(values[0], V::all(simd, 0.0)), positions);
     for &value in &values[1..] {
         positions += V::all(simd, V::LEN as f64);
         places = value.simd_gt(largest).select(positions, places);
-        largest = largest.max(value);
+        largest = larger(value, largest);
     }
     let winners = largest.simd_eq(largest.reduce_max());
     winners.select(places, positions + V::all(simd, V::LEN as f64)).reduce_min().to_f64() as usize

@@ -7,7 +7,7 @@
 
 use fearless_simd::prelude::*;
 
-use super::lanes::{Lanes, get};
+use super::lanes::{Lanes, get, larger};
 use super::node_matrix::{NodeMatrix, PADDING, Pivot, start_of};
 use crate::Scalar;
 
@@ -44,8 +44,8 @@ impl<V: Lanes> PairTest<V> {
         }
         self.factor = -V::Real::ONE / need;
         for (tile, &diagonal) in matrix.diagonal[..tiles].iter().enumerate() {
-            roots[tile] =
-                (cross[tile] * self.factor).mul_add(cross[tile], diagonal).max(zero).sqrt();
+            let entry = (cross[tile] * self.factor).mul_add(cross[tile], diagonal);
+            roots[tile] = larger(entry, zero).sqrt();
         }
     }
 

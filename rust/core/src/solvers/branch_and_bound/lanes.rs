@@ -1,6 +1,7 @@
 //! The vector types that the depth-first search is generic over.
 
-use fearless_simd::{Simd, SimdFloat, SimdFloatElement, f32x8, f64x4};
+use fearless_simd::prelude::*;
+use fearless_simd::{SimdFloatElement, f32x8, f64x4};
 
 use crate::Scalar;
 
@@ -39,6 +40,14 @@ impl<S: Simd> Lanes for f32x8<S> {
 impl<S: Simd> Lanes for f64x4<S> {
     type Level = S;
     type Real = f64;
+}
+
+/// The larger in each lane, and `otherwise` where either is NaN.
+///
+/// A vector `max` leaves that case to the processor: x86-64 does the same, but NEON gives NaN.
+#[inline(always)]
+pub(super) fn larger<V: Lanes>(value: V, otherwise: V) -> V {
+    value.simd_gt(otherwise).select(value, otherwise)
 }
 
 #[inline(always)]

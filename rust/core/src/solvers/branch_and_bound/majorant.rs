@@ -17,7 +17,10 @@ const POWER_STEPS: usize = 10;
 /// The power method underestimates, so these multiples of its estimate are tried in turn.
 const ALLOWANCES: [f64; 4] = [1.06, 1.15, 1.35, 2.0];
 
-/// The bound is flat in `t` near its best, which is seldom above this.
+/// `t` is this multiple and this power of the share of `G` that `D` holds, up to the largest. The
+/// bound is flat near its best `t`, and these gave the fewest nodes over a range of correlations.
+const BLEND_FACTOR: f64 = 1.3;
+const BLEND_POWER: f64 = 1.25;
 const LARGEST_BLEND: f64 = 0.4;
 
 /// Pivots between two looks at the clock, which would dominate on a small matrix.
@@ -225,7 +228,11 @@ impl<V: Lanes> Majorant<V> {
             held += scale * scale / diagonal;
         }
         let held = held.reduce_sum().to_f64() / (multiple * count as f64);
-        let blend = if may_blend { held.min(LARGEST_BLEND) } else { 0.0 };
+        let blend = if may_blend {
+            (BLEND_FACTOR * held.powf(BLEND_POWER)).min(LARGEST_BLEND)
+        } else {
+            0.0
+        };
         node.weights.blend = V::Real::of(blend);
         for (tile, &scale) in self.scales.iter().enumerate() {
             let root = scale / V::Real::of(multiple.sqrt());

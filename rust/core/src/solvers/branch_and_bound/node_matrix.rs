@@ -212,10 +212,10 @@ impl<V: Lanes> NodeMatrix<V> {
     /// Whether the diagonal and the corner are all above `floor`.
     #[inline(always)]
     pub fn is_above(&self, simd: V::Level, floor: V::Real, tiles: usize) -> bool {
-        let mut lowest = V::splat(simd, self.corner);
+        let mut above = V::splat(simd, self.corner).simd_gt(floor);
         for &diagonal in &self.diagonal[..tiles] {
-            lowest = lowest.min(diagonal);
+            above &= diagonal.simd_gt(floor);
         }
-        lowest.simd_gt(floor).all_true()
+        above.all_true()
     }
 }

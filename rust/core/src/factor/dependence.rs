@@ -118,6 +118,16 @@ impl<T: Scalar> Factor<T> {
         qr.closeness(qr.rank()).iter().all(|&closeness| closeness <= CLEAR_CLOSENESS)
     }
 
+    /// The root of the variance inflation factor of each of `positions`, the pivots of `qr`.
+    pub(crate) fn root_inflations(
+        &self,
+        qr: &SubsetQr<T>,
+        positions: &[usize],
+    ) -> impl Iterator<Item = f64> {
+        let terms = positions.iter().zip(qr.closeness(positions.len()));
+        terms.map(|(&j, closeness)| closeness.sqrt() * self.norms[j] / self.tolerances[j])
+    }
+
     /// Whether the rounding of a column's large mean gives it a far wider tolerance than is usual.
     pub(crate) fn is_coarse(&self, position: usize) -> bool {
         !self.is_constant(position)

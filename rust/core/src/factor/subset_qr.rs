@@ -22,8 +22,13 @@ pub struct SubsetQr<T> {
     pub pivots: Vec<usize>,
     /// Multiplies every column's tolerance.
     pub leniency: f64,
+    /// False if the regressors are known to be independent. That spares their test, which costs as
+    /// much as the QR, and leaves `closeness` and [`Self::admits`] without meaning.
+    pub may_depend: bool,
     reflections: Reflections<T>,
     independence: Independence,
+    /// The regressors of the strips that are complete and hold nothing else.
+    settled: Vec<usize>,
 }
 
 impl<T: Scalar> Default for SubsetQr<T> {
@@ -38,8 +43,10 @@ impl<T: Scalar> SubsetQr<T> {
             work: Matrix::zeros(0, 0),
             pivots: Vec::new(),
             leniency: 1.0,
+            may_depend: true,
             reflections: Reflections::new(),
             independence: Independence::default(),
+            settled: Vec::new(),
         }
     }
 
@@ -57,17 +64,35 @@ impl<T: Scalar> SubsetQr<T> {
         passengers: &[usize],
         interrupt: &Interrupt,
     ) -> Result<()> {
+        self.settled.clear();
+        self.reduce_next(factor, regressors, passengers, interrupt)
+    }
+
+    /// [`Self::reduce`], with the same `factor` and settings as last time. The work on the leading
+    /// regressors that both calls share is kept, and the result has the same bits.
+    pub fn reduce_next(
+        &mut self,
+        factor: &Factor<T>,
+        regressors: &[usize],
+        passengers: &[usize],
+        interrupt: &Interrupt,
+    ) -> Result<()> {
         let response = factor.n_columns();
-        self.work.reset(factor.triangle.height(), regressors.len() + passengers.len() + 1);
-        self.pivots.clear();
-        self.reflections.clear();
-        self.independence.clear();
-        let mut positions = regressors.iter().chain(passengers).chain([&response]);
+        let shared = self.settled.iter().zip(regressors).take_while(|(old, new)| old == new);
+        let kept = shared.count() / STRIP * STRIP;
+        let width = regressors.len() + passengers.len() + 1;
+        self.work.reset_from(kept / STRIP, factor.triangle.height(), width);
+        self.settled.truncate(kept);
+        self.pivots.retain(|&pivot| pivot < kept);
+        self.reflections.truncate(self.pivots.len());
+        self.independence.truncate(self.independence.len().min(self.pivots.len()));
+        let mut positions = regressors[kept..].iter().chain(passengers).chain([&response]);
+        let mut depth = self.settled.iter().map(|&j| factor.depth(j)).max().unwrap_or(0);
         vectorized(
             #[inline(always)]
             || {
-                let (mut depth, mut effort) = (0, 0);
-                for strip in 0..self.work.strips() {
+                let mut effort = 0;
+                for strip in kept / STRIP..self.work.strips() {
                     let columns = self.work.columns_of(strip);
                     for (column, &position) in columns.clone().zip(&mut positions) {
                         factor.copy_column(position, &mut self.work, column);
@@ -77,6 +102,7 @@ impl<T: Scalar> SubsetQr<T> {
                         depth = depth.max(factor.depth(regressors[column]));
                         self.try_pivot(factor, regressors[column], column, depth);
                     }
+                    self.settled.extend(regressors.get(columns).unwrap_or(&[]));
                     effort += (self.rank() + 1) * self.work.height();
                     if effort > WORK_PER_CHECK {
                         effort = 0;
@@ -95,6 +121,17 @@ impl<T: Scalar> SubsetQr<T> {
         if row >= depth.min(factor.dimension()) {
             return;
         }
+        if !self.may_depend || self.stack(column, depth, factor.tolerances[position]) {
+            let strip = self.work.strip_mut(column / STRIP);
+            self.reflections.eliminate(strip, column % STRIP, row, row + 1..depth);
+            self.pivots.push(column);
+        }
+    }
+
+    /// Puts `column` to the test of independence, and says whether it passed.
+    #[inline(always)]
+    fn stack(&mut self, column: usize, depth: usize, tolerance: f64) -> bool {
+        let row = self.rank();
         // The sign matters to the test, and `eliminate` picks it this way.
         let head = self.work[(row, column)].to_f64();
         let below = self.work.sum_of_squares(column, row + 1..depth).to_f64();
@@ -105,11 +142,7 @@ impl<T: Scalar> SubsetQr<T> {
             (false, _) => head,
         };
         let above = self.work.column(column, 0..row).map(T::to_f64);
-        if self.independence.push(above, diagonal, self.leniency * factor.tolerances[position]) {
-            let strip = self.work.strip_mut(column / STRIP);
-            self.reflections.eliminate(strip, column % STRIP, row, row + 1..depth);
-            self.pivots.push(column);
-        }
+        self.independence.push(above, diagonal, self.leniency * tolerance)
     }
 
     #[inline(always)]

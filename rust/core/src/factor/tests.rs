@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2, Axis};
 
-use super::{Factor, Rows};
+use super::{BATCH, Factor, Rows, RssBatch, SubsetQr};
 use crate::linalg::scalar::{power_of_two, sum};
 use crate::{Error, Extended, Interrupt, Scalar};
 
@@ -114,4 +114,42 @@ fn an_interrupt_stops_the_reduction() {
     let expired = Interrupt::new(&|| false, Some(std::time::Duration::ZERO));
     let outcome = Factor::<f64>::reduce(Sample::new(5000, 9).rows(0, 5000), true, 2, &expired);
     assert_eq!(outcome.err(), Some(Error::Interrupted));
+}
+
+#[test]
+fn a_batch_has_the_bits_of_single_fits() {
+    let (factor, never) = (Sample::new(60, 21).factor::<f64>(0, 60, 1), Interrupt::never());
+    let (mut batch, mut random) = (RssBatch::default(), fastrand::Rng::with_seed(1));
+    for size in (1..=21).chain([3, 12]) {
+        let subsets: [Vec<usize>; BATCH] = std::array::from_fn(|_| {
+            // Half of the sizes begin with columns that are triangular already.
+            let first = size % 2 * (size / 2);
+            let mut subset = random.choose_multiple(first..21, size - first);
+            subset.extend(0..first);
+            subset.sort_unstable();
+            subset
+        });
+        let values = batch.rss(&factor, subsets.each_ref().map(Vec::as_slice));
+        for (subset, rss) in subsets.iter().zip(values) {
+            assert_eq!(rss, factor.regress(subset, &[], &never).unwrap().rss(), "{subset:?}");
+        }
+    }
+}
+
+#[test]
+fn a_shared_prefix_changes_no_bit() {
+    let mut sample = Sample::new(60, 30);
+    let copy = sample.0.column(2).to_owned();
+    sample.0.column_mut(5).assign(&copy);
+    let (factor, never) = (sample.factor::<f64>(0, 60, 1), Interrupt::never());
+    let (mut reused, mut random) = (SubsetQr::new(), fastrand::Rng::with_seed(2));
+    let mut is_held = [true; 30];
+    for _ in 0..200 {
+        is_held[random.usize(..30)] ^= true;
+        let subset: Vec<usize> = (0..30).filter(|&j| is_held[j]).collect();
+        reused.reduce_next(&factor, &subset, &[], &never).unwrap();
+        let fresh = factor.regress(&subset, &[], &never).unwrap();
+        assert_eq!((reused.rss(), &reused.pivots), (fresh.rss(), &fresh.pivots));
+        assert_eq!(reused.closeness(reused.rank()), fresh.closeness(fresh.rank()));
+    }
 }

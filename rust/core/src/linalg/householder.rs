@@ -40,6 +40,13 @@ impl<T: Scalar> Reflections<T> {
         self.tails.clear();
     }
 
+    /// Keeps only the reflections whose pivots are above row `end`. Pivots must have ascended.
+    pub fn truncate(&mut self, end: usize) {
+        let count = self.list.partition_point(|reflection| reflection.pivot < end);
+        self.tails.truncate(self.list.get(count).map_or(usize::MAX, |first| first.tail_start));
+        self.list.truncate(count);
+    }
+
     /// Applies every reflection so far to a strip, oldest first.
     #[inline(always)]
     pub fn apply(&self, strip: &mut [[T; STRIP]]) {

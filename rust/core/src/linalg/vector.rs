@@ -1,6 +1,7 @@
 //! Operations on short contiguous vectors.
 
 use crate::Scalar;
+use crate::runtime::simd::vectorized;
 
 /// Partial sums in [`dot`]: enough to hide the latency of addition.
 const LANES: usize = 8;
@@ -66,10 +67,15 @@ pub fn add_scaled_padded(target: &mut [f64], factor: f64, source: &[f64]) {
 ///
 /// This is modified Gram-Schmidt, whose least-squares residuals are backward stable.
 pub(crate) fn orthogonalize(vector: &mut [f64], basis: &[Vec<f64>]) -> f64 {
-    for direction in basis {
-        add_scaled(vector, -dot(vector, direction), direction);
-    }
-    dot(vector, vector)
+    vectorized(
+        #[inline(always)]
+        || {
+            for direction in basis {
+                add_scaled(vector, -dot(vector, direction), direction);
+            }
+            dot(vector, vector)
+        },
+    )
 }
 
 /// Scales `vector`, which has the positive sum of squares `squares`, to length 1.

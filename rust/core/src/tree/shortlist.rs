@@ -4,7 +4,9 @@
 //! RSS, choose the lowest column indices among the subsets tied with it, and repeat.
 
 use std::cmp::Ordering;
-use std::collections::{BTreeSet, HashSet};
+use std::collections::BTreeSet;
+
+use foldhash::{HashSet, HashSetExt};
 
 /// Caps the window for ties, relative to the residual norm, so that very close fits still differ.
 const WIDEST_TIE: f64 = 1.0 / 8192.0;
@@ -76,10 +78,9 @@ impl Shortlist {
     /// Lists `record` if it can still be chosen, and says whether it did.
     pub fn offer(&mut self, record: Record) -> bool {
         let beyond = self.last().is_some_and(|last| record > *last);
-        if self.contains(&record.columns) || (beyond && self.is_beaten(&record)) {
+        if (beyond && self.is_beaten(&record)) || !self.listed.insert(record.columns.clone()) {
             return false;
         }
-        self.listed.insert(record.columns.clone());
         self.records.insert(record);
 
         let surplus = self.records.len().saturating_sub(self.n_best);

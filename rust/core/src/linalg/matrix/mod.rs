@@ -41,7 +41,12 @@ impl<T: Scalar> Matrix<T> {
 
     /// Becomes a zero matrix of the given shape, reusing the memory.
     pub fn reset(&mut self, height: usize, width: usize) {
-        self.rows.clear();
+        self.reset_from(0, height, width);
+    }
+
+    /// Like [`Self::reset`], but the strips before `first` stay. If any do, so must the height.
+    pub fn reset_from(&mut self, first: usize, height: usize, width: usize) {
+        self.rows.truncate(first * height);
         self.rows.resize(height * width.div_ceil(STRIP), [T::ZERO; STRIP]);
         (self.height, self.width) = (height, width);
     }

@@ -38,6 +38,9 @@ pub(super) struct Equivalents {
     copy_error: f64,
     /// Whether two plain columns are nearly or exactly multiples of each other.
     pub has_near_copies: bool,
+    /// The largest root of a variance inflation factor among all the columns. Infinite unless they
+    /// are known to be clearly independent.
+    pub worst_inflation: f64,
 }
 
 impl Equivalents {
@@ -56,6 +59,7 @@ impl Equivalents {
             originals: Vec::new(),
             copy_error: 0.0,
             has_near_copies: false,
+            worst_inflation: f64::INFINITY,
         };
         constraints.columns().for_each(|column| found.is_plain[column] = false);
         found.find_copies(factor, interrupt)?;
@@ -65,6 +69,9 @@ impl Equivalents {
             return Ok(found);
         }
         let qr = factor.regress(&columns, &[], interrupt)?;
+        if qr.rank() == k && Factor::is_well_apart(&qr) {
+            found.worst_inflation = factor.root_inflations(&qr, &columns).fold(0.0, f64::max);
+        }
         if qr.rank() < columns.len() && !factor.is_saturated_by(qr.rank()) {
             for index in (0..columns.len()).filter(|index| qr.pivots.binary_search(index).is_err())
             {

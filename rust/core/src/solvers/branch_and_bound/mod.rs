@@ -103,6 +103,7 @@ impl Search {
         let mut verifier = Verifier::new(&self.problem, &self.incumbents, interrupt);
         verifier.verify(&self.problem.options.constraints.include, &[])?;
         verifier.verify(&self.problem.overlap.whole(guess, interrupt)?, &[])?;
+        drop(verifier);
         self.warm_started = true;
         Ok(())
     }
@@ -236,6 +237,7 @@ impl Search {
         self.ensure_valid(&saved, saved.ceilings.len().saturating_sub(1).min(largest))?;
         let mut verifier = Verifier::new(&self.problem, &self.incumbents, interrupt);
         saved.records.iter().try_for_each(|record| verifier.verify(&record.columns, &[]))?;
+        drop(verifier);
         let lost_copies = options.n_best == 1 && equivalents.has_near_copies;
         if overlap.is_empty() && !lost_copies && saved.ceilings.len() == largest + 1 {
             self.incumbents.lock().set_ceilings(&saved.ceilings);

@@ -92,6 +92,15 @@ impl Problem {
         self.extended.get_or_init(|| self.factor.cast())
     }
 
+    /// Whether every subset is independent, well-conditioned and no close fit, so that a plain QR
+    /// in double gives its RSS.
+    pub fn is_benign(&self) -> bool {
+        let lowest = self.factor.unreachable_rss();
+        self.equivalents.worst_inflation <= ILL_CONDITIONED / 2.0
+            && lowest > 4.0 * self.exact_rss
+            && !self.is_close(lowest / 4.0)
+    }
+
     /// Whether a scaled RSS is that of a close fit.
     pub fn is_close(&self, rss: f64) -> bool {
         rss <= (CLOSE_FIT * self.factor.norms()[self.factor.n_columns()]).powi(2)

@@ -12,7 +12,7 @@ use super::aliases::Aliases;
 use super::equivalents::Class;
 use super::problem::{ILL_CONDITIONED, Problem};
 use super::rounding_bounds::reflection_error;
-use crate::factor::SubsetQr;
+use crate::factor::{BATCH, RssBatch, SubsetQr};
 use crate::tree::Record;
 use crate::tree::incumbents::{Incumbents, Threshold};
 use crate::tree::queue::lock;
@@ -42,7 +42,13 @@ const MOST_EQUIVALENTS_APART: usize = 64;
 const LISTED_PER_RENEWAL: usize = 16;
 const MOST_LISTED_UNSEEN: usize = 64;
 
-/// The scaled RSS of an independent subset, and a bound on the rounding error of its root.
+/// From this `n_best` on, the few candidates that wait for a batch hardly delay a threshold.
+const LEAST_LIST_FOR_BATCHES: usize = 4 * BATCH;
+
+/// A batch cannot be interrupted, so it is used only up to this many columns.
+const MOST_COLUMNS_FOR_BATCHES: usize = 256;
+
+/// The scaled RSS of an independent subset, and how far a better computation could move its root.
 #[derive(Clone, Copy)]
 struct Value {
     rss: f64,
@@ -97,6 +103,9 @@ pub(super) struct Verifier<'a> {
     circuits: HashMap<usize, Vec<Vec<usize>>>,
     /// The classes of equivalents whose winners have been offered, by all their columns.
     offered: HashSet<Vec<usize>>,
+    /// For each size, the candidates that wait for a batch, end to end. Empty without batches.
+    waiting: Vec<Vec<usize>>,
+    batch: RssBatch,
 }
 
 impl<'a> Verifier<'a> {
@@ -117,7 +126,16 @@ impl<'a> Verifier<'a> {
             subset: SubsetQr::new(),
             circuits: HashMap::new(),
             offered: HashSet::new(),
+            waiting: Vec::new(),
+            batch: RssBatch::default(),
         };
+        verifier.subset.may_depend = !problem.is_benign();
+        if problem.is_benign()
+            && problem.options.n_best >= LEAST_LIST_FOR_BATCHES
+            && problem.factor.n_columns() <= MOST_COLUMNS_FOR_BATCHES
+        {
+            verifier.waiting.resize(problem.options.constraints.max_size + 1, Vec::new());
+        }
         verifier.refresh();
         verifier
     }
@@ -145,7 +163,8 @@ impl<'a> Verifier<'a> {
     ///
     /// The two must be disjoint, in any order. Costs a Householder QR of `O(height * size^2)`
     /// operations, unless the subset is inadmissible, listed already, or known to lose. Fails only
-    /// on an interrupt, and has then recorded nothing.
+    /// on an interrupt, and has then recorded nothing. For a long list the subset may wait for a
+    /// batch, at the latest until the verifier is dropped.
     #[inline(never)]
     pub fn verify(&mut self, fixed: &[usize], added: &[usize]) -> Result<()> {
         let mut columns = std::mem::take(&mut self.columns);
@@ -172,6 +191,14 @@ impl<'a> Verifier<'a> {
         if !self.is_worth_reducing(basis) {
             return Ok(());
         }
+        if let Some(waiting) = self.waiting.get_mut(basis.len()).filter(|_| !basis.is_empty()) {
+            self.interrupt.check()?;
+            waiting.extend(basis);
+            if waiting.len() == BATCH * basis.len() {
+                self.verify_waiting(basis.len());
+            }
+            return Ok(());
+        }
         let Some(value) = self.evaluate(basis, true)? else { return Ok(()) };
         let (problem, mut listed) = (self.problem, false);
         if self.may_win(basis.len(), value) {
@@ -192,14 +219,34 @@ impl<'a> Verifier<'a> {
                 .into_iter()
                 .for_each(|record| listed |= incumbents.offer(&record.columns, record.rss));
         }
-        let stride = (problem.options.n_best / LISTED_PER_RENEWAL).clamp(1, MOST_LISTED_UNSEEN);
+        self.count(listed);
+        self.refresh();
+        Ok(())
+    }
+
+    fn verify_waiting(&mut self, size: usize) {
+        let mut waiting = std::mem::take(&mut self.waiting[size]);
+        let subsets = std::array::from_fn(|at| waiting.chunks(size).cycle().nth(at).unwrap_or(&[]));
+        let values = self.batch.rss(&self.problem.factor, subsets);
+        let mut incumbents = self.incumbents.lock();
+        for (subset, rss) in waiting.chunks(size).zip(values) {
+            self.count(incumbents.offer(subset, rss));
+        }
+        drop(incumbents);
+        waiting.clear();
+        self.waiting[size] = waiting;
+        self.refresh();
+    }
+
+    /// Counts a candidate that was reduced, and announces new thresholds when they are due.
+    fn count(&mut self, listed: bool) {
+        let stride =
+            (self.problem.options.n_best / LISTED_PER_RENEWAL).clamp(1, MOST_LISTED_UNSEEN);
         if !listed {
             self.false_positives += 1;
         } else if self.incumbents.listed.fetch_add(1, Ordering::Relaxed).is_multiple_of(stride) {
             self.incumbents.version.fetch_add(1, Ordering::Relaxed);
         }
-        self.refresh();
-        Ok(())
     }
 
     /// The number of sizes whose best subset so far holds `column`.
@@ -233,14 +280,15 @@ impl<'a> Verifier<'a> {
     fn evaluate(&mut self, columns: &[usize], may_lose: bool) -> Result<Option<Value>> {
         self.interrupt.check()?;
         let (factor, size) = (&self.problem.factor, columns.len());
-        self.subset.reduce(factor, columns, &[], self.interrupt)?;
+        self.subset.reduce_next(factor, columns, &[], self.interrupt)?;
         if let Some(index) = self.subset.first_dependent(size) {
             return self.remember_circuit(columns, index).map(|()| None);
         }
+        if !self.subset.may_depend {
+            return Ok(Some(Value { rss: self.subset.rss(), error: 0.0 }));
+        }
         let (mut total, mut worst) = (1.0, 0.0);
-        for (&column, closeness) in columns.iter().zip(self.subset.closeness(size)) {
-            let root_inflation =
-                closeness.sqrt() * factor.norms()[column] / factor.tolerances()[column];
+        for root_inflation in factor.root_inflations(&self.subset, columns) {
             (total, worst) = (total + root_inflation, root_inflation.max(worst));
         }
         let error = reflection_error(factor)
@@ -336,5 +384,15 @@ impl<'a> Verifier<'a> {
         lowest.extend(fixed);
         lowest.sort_unstable();
         Ok(self.thresholds[size].last_exact.as_ref().is_some_and(|last| lowest >= *last))
+    }
+}
+
+impl Drop for Verifier<'_> {
+    fn drop(&mut self) {
+        for size in 0..self.waiting.len() {
+            if !self.waiting[size].is_empty() {
+                self.verify_waiting(size);
+            }
+        }
     }
 }

@@ -10,6 +10,9 @@ use crate::{Error, Result};
 /// Up to here the whole search takes less time than these would.
 const FEW_COLUMNS: usize = 20;
 
+/// With so few terms, the first descent of the search does what a backward path would.
+const FEW_TERMS: usize = 32;
+
 pub(super) fn is_needed(problem: &Problem) -> bool {
     problem.factor.n_columns() > FEW_COLUMNS && problem.options.constraints.rules.has_groups()
 }
@@ -25,7 +28,11 @@ pub(super) fn warm_start(verifier: &mut Verifier) -> Result<()> {
         verifier,
         if by_criterion { stepwise } else { forward }(factor, &plain, interrupt),
     )?];
-    if factor.n_columns() <= COLUMNS_PER_SIZE_BACKWARD * options.constraints.max_size {
+    let (k, rules) = (factor.n_columns(), &options.constraints.rules);
+    let n_terms = (0..k).filter(|column| rules.term(column)[0] == *column).count();
+    if k <= COLUMNS_PER_SIZE_BACKWARD * options.constraints.max_size
+        && (by_criterion || n_terms > FEW_TERMS)
+    {
         ends.push(offer(verifier, backward(factor, &plain, interrupt))?);
     }
     for start in ends.into_iter().filter(|end| by_criterion && end.is_some()) {

@@ -4,14 +4,14 @@
 //! the way and their best neighbours are then verified. Every step is deterministic.
 
 mod by_terms;
+mod proposals;
 mod sweep;
 
+use self::proposals::{Proposals, Swap};
 use self::sweep::Sweep;
 use super::verifier::Verifier;
 use crate::tree::Options;
-use crate::tree::Record;
 use crate::{Interrupt, Result};
-use std::collections::HashSet;
 
 /// A swap must lower the RSS by this fraction, which is more than rounding could fake.
 const SMALLEST_GAIN: f64 = 1e-9;
@@ -49,13 +49,13 @@ pub(super) fn warm_start(verifier: &mut Verifier) -> Result<()> {
             return Ok(());
         }
     }
+    let wanted = options.n_best.min(MOST_PROPOSALS);
     let mut start = WarmStart {
         options,
         interrupt,
         sweep: Sweep::new(&problem.factor),
-        proposals: vec![Vec::new(); options.constraints.max_size + 1],
-        proposed: HashSet::new(),
-        wanted: options.n_best.min(MOST_PROPOSALS),
+        proposals: vec![Proposals::new(wanted); options.constraints.max_size + 1],
+        wanted,
     };
     if !options.constraints.include.iter().all(|&column| start.sweep.add(column)) {
         return Ok(());
@@ -89,24 +89,25 @@ pub(super) fn warm_start(verifier: &mut Verifier) -> Result<()> {
     (0..=options.constraints.max_size).try_for_each(|size| start.verify(verifier, size))
 }
 
-/// The present subset of the warm start, and up to `wanted` proposals of each size in ascending
-/// order of RSS.
+/// The present subset of the warm start, and up to `wanted` proposals of each size.
 struct WarmStart<'a> {
     options: &'a Options,
     interrupt: &'a Interrupt<'a>,
     sweep: Sweep<'a>,
-    /// For each size, the best subsets met, with their estimated RSS.
-    proposals: Vec<Vec<Record>>,
-    proposed: HashSet<Vec<usize>>,
+    proposals: Vec<Proposals>,
     wanted: usize,
 }
 
 impl WarmStart<'_> {
     fn verify(&self, verifier: &mut Verifier, size: usize) -> Result<()> {
-        for proposal in &self.proposals[size] {
+        let mut columns = Vec::new();
+        for rank in 0..self.wanted {
             // Under a criterion, most sizes are hopeless.
-            if proposal.rss <= PROPOSAL_MARGIN * verifier.thresholds[size].rss {
-                verifier.verify(&proposal.columns, &[])?;
+            match self.proposals[size].get(rank, &mut columns) {
+                Some(rss) if rss <= PROPOSAL_MARGIN * verifier.thresholds[size].rss => {
+                    verifier.verify(&columns, &[])?;
+                }
+                _ => break,
             }
         }
         Ok(())
@@ -175,35 +176,29 @@ impl WarmStart<'_> {
     /// Proposes the present subset and its best single swaps. Returns the best, if that helps.
     fn propose_neighbours(&mut self) -> Result<Option<(usize, usize)>> {
         let size = self.sweep.members.len();
-        let mut swaps = Vec::new();
+        let (members, rss) = (&self.sweep.members, self.sweep.rss());
         self.interrupt.check()?;
         let mut to_beat = f64::INFINITY;
         if self.admits(None, None) {
-            self.propose(self.sweep.members.clone(), self.sweep.rss());
-            to_beat = self.sweep.rss() * (1.0 - SMALLEST_GAIN);
+            self.proposals[size].extend(members, &[Swap { rss, exchange: None }]);
+            to_beat = rss * (1.0 - SMALLEST_GAIN);
         }
-        let threshold = self.last_proposal(size).max(to_beat);
+        let (threshold, mut swaps) = (self.proposals[size].threshold().max(to_beat), Vec::new());
         for index in self.removable() {
             self.sweep.replacements(index, threshold, |column, rss| {
                 if self.admits(Some(index), Some(column)) {
-                    swaps.push((rss, index, column));
+                    swaps.push(Swap { rss, exchange: Some((index, column)) });
                 }
             });
         }
-        let order = |a: &(f64, usize, usize), b: &(f64, usize, usize)| {
-            a.0.total_cmp(&b.0).then((a.1, a.2).cmp(&(b.1, b.2)))
-        };
+        let order = |a: &Swap, b: &Swap| a.rss.total_cmp(&b.rss).then(a.exchange.cmp(&b.exchange));
         if swaps.len() > self.wanted {
             swaps.select_nth_unstable_by(self.wanted, order);
             swaps.truncate(self.wanted);
         }
-        swaps.sort_unstable_by(order);
-        for &(rss, index, column) in &swaps {
-            let mut columns = self.sweep.members.clone();
-            columns[index] = column;
-            self.propose(columns, rss);
-        }
-        Ok(swaps.first().filter(|swap| swap.0 < to_beat).map(|swap| (swap.1, swap.2)))
+        self.proposals[size].extend(members, &swaps);
+        let best = swaps.into_iter().min_by(order);
+        Ok(best.filter(|swap| swap.rss < to_beat).and_then(|swap| swap.exchange))
     }
 
     /// Proposes the neighbours of the leading proposals of the present size, and returns to the
@@ -214,10 +209,12 @@ impl WarmStart<'_> {
         if count == 0 || size >= self.proposals.len() {
             return Ok(());
         }
+        let mut target = Vec::new();
         for rank in (1..count).chain([0]) {
-            let Some(target) = self.proposals[size].get(rank).map(|p| p.columns.clone()) else {
+            if self.proposals[size].get(rank, &mut target).is_none() {
                 continue;
-            };
+            }
+            target.sort_unstable();
             for index in self.removable().rev() {
                 if target.binary_search(&self.sweep.members[index]).is_err() {
                     self.sweep.remove(index);
@@ -229,23 +226,5 @@ impl WarmStart<'_> {
             self.propose_neighbours()?;
         }
         Ok(())
-    }
-
-    fn last_proposal(&self, size: usize) -> f64 {
-        self.proposals[size].get(self.wanted - 1).map_or(f64::INFINITY, |last| last.rss)
-    }
-
-    fn propose(&mut self, mut columns: Vec<usize>, rss: f64) {
-        if rss < self.last_proposal(columns.len()) {
-            columns.sort_unstable();
-            let list = &mut self.proposals[columns.len()];
-            if self.proposed.insert(columns.clone()) {
-                list.insert(
-                    list.partition_point(|listed| listed.rss <= rss),
-                    Record { rss, columns },
-                );
-                list.truncate(self.wanted);
-            }
-        }
     }
 }

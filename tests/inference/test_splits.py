@@ -141,6 +141,7 @@ def test_random_folds_keep_groups_whole():
         ({"folds": [([], [1])]}, "no training row"),
         ({"folds": [([0], [1], [2])]}, "must be a pair"),
         ({"folds": "sight"}, "no column of X"),
+        ({"folds": ms.KFold(3), "repeats": 2}, "these splits are given"),
         ({"folds": 2.5}, "a splitter"),
         ({"folds": SITE, "row_groups": SITE}, "leave one of the two out"),
         ({"folds": 9, "row_groups": "site"}, "8 groups"),

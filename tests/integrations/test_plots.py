@@ -1,6 +1,9 @@
 import io
+import re
+from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from matplotlib import pyplot
@@ -96,7 +99,7 @@ def test_grid_by_criterion_puts_the_best_first(hald, ax):
     ss.plot.grid(hald, "aic", ax, order="criterion", max_models=5)
     best = sorted((model.columns for model in hald.models), key=lambda c: refit(c).aic)[:5]
     assert [tuple(np.flatnonzero(column)) for column in cells(ax).T] == best
-    assert ax.get_xlabel() == "AIC (5 of 16 models)"
+    assert ax.get_xlabel() == "Akaike information criterion (AIC) (5 of 16 models)"
 
 
 def test_a_cut_grid_keeps_each_size(hald, ax):
@@ -180,3 +183,54 @@ def test_wrong_arguments_leave_no_figure(draw, hald):
     with pytest.raises(InputTypeError, match=r"selection\.select"):
         ss.plot.residuals(hald)
     assert pyplot.get_fignums() == before
+
+
+def test_rss_can_be_plotted(hald, ax):
+    ss.plot.criterion(hald, "rss", ax)
+    expected = [refit(hald.best(size).columns).ssr for size in range(5)]
+    np.testing.assert_allclose(line(ax, "best")[:, 1], expected)
+    assert line(ax, "chosen by BIC")[0, 0] == 2
+    assert ax.get_ylabel().startswith("Residual sum of squares")
+
+
+@pytest.mark.parametrize("criterion", ["bic", "cp", "adjusted_r2", "press", "s2"])
+def test_the_decisive_part_of_a_curve_is_visible(criterion, ax):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(200, 10))
+    selection = ss.best_subsets(x, x[:, :3] @ [100, 50, 20] + rng.normal(size=200))
+    ss.plot.criterion(selection, criterion, ax)
+    (low, high), values = ax.get_ylim(), line(ax, "best")[:, 1]
+    assert low < line(ax, "chosen")[0, 1] < high
+    shown = values[(low < values) & (values < high)]
+    assert len(shown) > 5
+    assert np.ptp(shown) > 0.2 * (high - low)
+    assert line(ax, "more")[:, 0].tolist()[:3] == [0, 1, 2]
+
+
+def test_rows_are_named_by_the_index(ax):
+    frame = pd.DataFrame(np.c_[X, Y], [f"$mix {row}$" for row in range(13)], list("abcdy"))
+    ss.plot.residuals(ss.best_subsets(frame, "y").best(2), ax)
+    influential = np.argsort(-refit([0, 1]).get_influence().cooks_distance[0])[:3]
+    assert texts(ax.texts) == list(frame.index[influential])
+
+
+def test_cross_validation_shows_its_errors_and_its_choice(ax):
+    result = ss.inference.cross_validate(X, Y, folds=13)
+    assert result.plot(ax) is ax
+    np.testing.assert_allclose(line(ax, "cross-validated")[:, 1], result.errors / 13)
+    assert line(ax, "lowest error")[0, 0] == result.best().size
+    # At size 4 there is no search, so leave-one-out is PRESS.
+    press = np.mean(refit(range(4)).get_influence().resid_press ** 2)
+    np.testing.assert_allclose(line(ax, "cross-validated")[4], [4, press])
+
+
+def test_every_plot_has_words_on_both_axes(hald):
+    path, posterior = ss.paths.lasso(X, Y), ss.bayes.average(X, Y)
+    drawings = [partial(draw, hald) for draw in OF_SELECTIONS]
+    drawings += [partial(ss.plot.residuals, hald.select()), posterior.plot, posterior.plot_models]
+    drawings += [path.plot, path.cross_validate().plot, ss.inference.cross_validate(X, Y).plot]
+    drawings += [ss.paths.ridge(X, Y).plot, ss.paths.principal_components(X, Y).plot]
+    for draw in drawings:
+        ax = draw(ax=Figure().subplots())
+        for label in (ax.get_xlabel(), ax.get_ylabel()):
+            assert re.search("[A-Za-z][a-z]{5}", label), label

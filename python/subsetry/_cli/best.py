@@ -12,9 +12,10 @@ from subsetry._cli.destinations import check_destinations
 from subsetry._cli.file_flags import file_flags
 from subsetry._cli.flags import choice, criterion_flag, given, progress_flag, threads_flag
 from subsetry._cli.output import Output, output_flags
+from subsetry._cli.rows import load_with_groups
 from subsetry._cli.scheduler import connected, scheduler_flag
+from subsetry._cli.searching import search_and_write
 from subsetry._files.options import ReadOptions
-from subsetry.errors import SearchInterrupted
 
 
 @click.command(short_help="Find the best subsets of each size.")
@@ -72,21 +73,14 @@ def best(
     Example:
       subsetry best data.csv --response y --max-size 6 --n-best 3 --select bic
     """
-    from subsetry._cli.data import load
-
+    if output.cross_validates and search["criterion"] is not None:
+        raise click.UsageError("--select cv chooses among all the sizes. Leave out --criterion.")
+    if output.seed is not None and not output.cross_validates:
+        raise click.UsageError("--seed goes with --select cv.")
     check_destinations(source.file, {"--checkpoint": search["checkpoint"], "--plot": output.plot})
-    data = load(source, reading, whole=output.needs_rows)
-    try:
-        with connected(scheduler) as executor, data.file_rows():
-            selection = ss.best_subsets(
-                data.frame,
-                data.response,
-                executor=executor,
-                **data.keywords,
-                **constraints.keywords(data),
-                **given(search),
-            )
-    except SearchInterrupted as interrupt:
-        output.write(interrupt.selection)
-        raise
-    output.write(selection)
+    data, groups = load_with_groups(source, reading, output.row_groups, whole=output.needs_rows)
+    rules = constraints.keywords(data)
+    with connected(scheduler) as executor:
+        search_and_write(
+            ss.best_subsets, data, groups, rules, given(search), output, executor=executor
+        )

@@ -21,8 +21,9 @@ from subsetry._cli.flags import (
     threads_flag,
 )
 from subsetry._cli.output import Output, output_flags
+from subsetry._cli.rows import load_with_groups
+from subsetry._cli.searching import search_and_write
 from subsetry._files.options import ReadOptions
-from subsetry.errors import SearchInterrupted
 
 n_best_flag = count_flag("--n-best", 1, "How many models to keep of each size.  [default: 1]")
 tolerance_flag = number_flag(
@@ -50,19 +51,15 @@ def run(
     **options: Any,
 ) -> None:
     """Read the file, search, and write the result."""
-    from subsetry._cli.data import load
-
+    if search is ss.replacement:
+        options["seed"] = output.seed
+    elif output.seed is not None and not output.cross_validates:
+        raise click.UsageError("--seed goes with --select cv.")
     check_destinations(source.file, {"--plot": output.plot})
-    data = load(source, reading, whole=output.needs_rows)
+    data, groups = load_with_groups(source, reading, output.row_groups, whole=output.needs_rows)
     if start:
         options["start"] = data.candidates(start, "--start")
     if block:
         options["blocks"] = [data.candidates([names], "--block") for names in block]
-    keywords = data.keywords | constraints.keywords(data) | given(options)
-    try:
-        with data.file_rows():
-            selection = search(data.frame, data.response, **keywords)
-    except SearchInterrupted as interrupt:
-        output.write(interrupt.selection, table)
-        raise
-    output.write(selection, table)
+    rules = constraints.keywords(data)
+    search_and_write(search, data, groups, rules, given(options), output, table=table)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
@@ -10,23 +11,27 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import subsetry as ss
-from subsetry._cli.flags import bundle, choice, criterion_flag, plot_flag, read_criterion
-from subsetry._cli.plots import KINDS, check_plot, save_plot
+from subsetry._cli.flags import bundle, choice, plot_flag, read_criterion
+from subsetry._cli.plots import KINDS, check_plot, save_drawing, save_plot
+from subsetry._cli.size_choice import FoldFlags, Validator, fold_flags
 from subsetry._cli.writers import csv_text, json_text, records, table_csv, without_positions
 
 if TYPE_CHECKING:
+    from subsetry._cli.data import LoadedFile
     from subsetry._criteria.lookup import CriterionLike
+    from subsetry._display.printing import Section
+    from subsetry._results.selection_printing import Choice
 
 _USUAL_CRITERIA = ("r2", "adjusted_r2", "cp", "aic", "bic")
 _TITLES = {"steps": "Steps", "stationary": "Subsets that no swap improves"}
 
 
 @dataclass(frozen=True)
-class Output:
+class Output(FoldFlags):
     """What the user wants to see of a selection.
 
-    `select` is the criterion that chooses one model, and `show` adds criteria to the table. The
-    plot's flags are checked on construction, so that a fault in them does not cost a search.
+    `select` is the criterion that chooses one model, or "cv". `show` adds criteria to the table.
+    The flags are checked on construction, so that a fault in them does not cost a search.
     """
 
     format: str
@@ -36,33 +41,77 @@ class Output:
     plot_kind: str | None
 
     def __post_init__(self) -> None:
+        dependent = {
+            "--folds": self.folds is not None,
+            "--row-groups": self.row_groups is not None,
+            "--repeats": self.repeats is not None,
+            "--simplest": self.simplest,
+            "--plot-kind cv": self.plot_kind == "cv",
+        }
+        if not self.cross_validates and (flag := next(filter(dependent.get, dependent), None)):
+            raise click.UsageError(f"{flag} goes with --select cv.")
         check_plot(self.plot, self.plot_kind)
+
+    @property
+    def cross_validates(self) -> bool:
+        return self.select == "cv"
+
+    @property
+    def _rules(self) -> list[str | float]:
+        return [rule for rule in (self.select, *self.show) if rule is not None and rule != "cv"]
 
     @property
     def needs_rows(self) -> bool:
         """Whether it needs more than a streamed file leaves."""
         from subsetry._criteria.lookup import lookup
 
-        rules = [rule for rule in (self.select, *self.show) if rule is not None]
-        return self.plot_kind == "residuals" or any(lookup(rule).uses_rows for rule in rules)
+        of_rows = self.cross_validates or self.plot_kind == "residuals"
+        return of_rows or any(lookup(rule).uses_rows for rule in self._rules)
 
-    def write(self, selection: ss.Selection, only: str | None = None) -> None:
-        """Print the result, or `only` one of its tables, and then draw it."""
-        chosen, criteria = None, [*_USUAL_CRITERIA, selection.criterion]
+    def write(
+        self,
+        selection: ss.Selection,
+        data: LoadedFile,
+        only: str | None = None,
+        validator: Validator | None = None,
+        notes: Sequence[str] = (),
+    ) -> None:
+        """Print the result, or `only` one of its tables, and then draw it.
+
+        After an interrupt there is no `validator`, and cross-validation chooses nothing.
+        """
+        from subsetry._results.selection_printing import Choice
+
+        own = [] if selection.criterion is None else [selection.criterion]
+        shown = _Shown(selection, [*_USUAL_CRITERIA, *own], only, list(notes))
         try:
-            more = [rule for rule in (self.select, *self.show) if rule is not None]
-            selection.table(more)
-            criteria += more
-            if self.select is not None:
-                chosen = selection.select(self.select)
+            selection.table(self._rules)
+            shown.criteria += self._rules
+            if validator is not None:
+                shown.cross_validated(validator(selection), simplest=self.simplest)
+            elif self.select is not None and not self.cross_validates:
+                shown.choice = Choice.by(selection, self.select)
         finally:
             # The search may have taken hours, and stands even if a criterion cannot be had.
-            shown = _Shown(selection, [rule for rule in criteria if rule is not None], chosen, only)
             click.echo(_WRITERS[self.format](shown))
-        if self.plot is not None:
-            rules = (self.select, selection.criterion, "bic")
-            rule = next(rule for rule in rules if rule is not None)
-            save_plot(selection, self.plot, self.plot_kind or "criterion", rule)
+        if self.format == "csv":
+            for note in shown.notes():
+                click.echo(f"Note: {note}", err=True)
+        if self.plot is None or (self.plot_kind == "cv" and shown.validation is None):
+            return
+        if shown.validation is not None and self.plot_kind in (None, "cv"):
+            save_drawing(shown.validation.plot, self.plot)
+        else:
+            rule = next(r for r in (self.select, *own, "bic") if r is not None and r != "cv")
+            save_plot(selection, data, self.plot, self.plot_kind or "criterion", rule, shown.choice)
+
+
+def _read_select(
+    ctx: click.Context, param: click.Parameter, typed: str | None
+) -> str | float | None:
+    if typed is None:
+        return None
+    return "cv" if typed.strip().lower() == "cv" else read_criterion(typed)
 
 
 def _read_criteria(
@@ -81,11 +130,14 @@ output_flags = bundle(
     "output",
     Output,
     format_flag,
-    criterion_flag(
+    click.option(
         "--select",
-        help="Also report the model that this criterion picks: a name such as bic, press or "
-        "'cp(penalty=3)', or a penalty for each coefficient.",
+        metavar="RULE",
+        callback=_read_select,
+        help="Also report the model that this picks: a criterion such as bic, press or "
+        "'cp(penalty=3)', a penalty for each coefficient, or cv for cross-validation.",
     ),
+    *fold_flags,
     click.option(
         "--show",
         metavar="RULES",
@@ -94,22 +146,44 @@ output_flags = bundle(
         help="More criteria to give for each model, with commas between them.",
     ),
     plot_flag,
-    click.option("--plot-kind", type=choice(*KINDS), help="[default: criterion]"),
+    click.option("--plot-kind", type=choice(*KINDS), help="[default: criterion, or cv]"),
 )
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Shown:
     """A selection as the writers of every format see it.
 
-    `criteria` are those to tabulate, and `chosen` is None if no model was selected. `only` names
+    `criteria` are those to tabulate, and `choice` is None if no model was selected. `only` names
     the one table of the history to write in place of the models.
     """
 
     selection: ss.Selection
     criteria: list[CriterionLike]
-    chosen: ss.Model | None
     only: str | None
+    cautions: list[str]
+    choice: Choice | None = None
+    validation: ss.inference.CrossValidation | None = None
+
+    def cross_validated(self, validation: ss.inference.CrossValidation, *, simplest: bool) -> None:
+        from subsetry._results.selection_printing import BY_CROSS_VALIDATION, Choice
+
+        size = (validation.simplest() if simplest else validation.best()).size
+        self.validation = validation
+        self.choice = Choice(self.selection.best(size), BY_CROSS_VALIDATION)
+
+    @property
+    def chosen(self) -> ss.Model | None:
+        return None if self.choice is None else self.choice.model
+
+    def notes(self) -> list[str]:
+        """The cautions about the model that the user's own rule chose."""
+        from subsetry._results.selection_printing import default_choice, limit_notes
+
+        choice = self.choice
+        if choice is None and self.selection.criterion is not None:
+            choice = default_choice(self.selection)
+        return [*limit_notes(self.selection, choice), *self.cautions]
 
     @property
     def heuristic(self) -> bool:
@@ -124,7 +198,17 @@ class _Shown:
 
     def statistics(self) -> dict[str, Any]:
         table = self.selection.table(self.criteria)
-        return {name: table[name] for name in ["rss", *self.selection._columns(self.criteria)]}
+        figures: dict[str, Any] = {
+            name: table[name] for name in ["rss", *self.selection._columns(self.criteria)]
+        }
+        if self.validation is not None:
+            errors = {row["size"]: row for row in records(self.validation.table())}
+            rows = [errors[size] for size in table["size"]]
+            # Only the leading model of each size is cross-validated.
+            for key in ("mse", "mse_standard_error"):
+                pairs = zip(rows, table["rank"], strict=True)
+                figures[f"cv_{key}"] = [None if rank else row[key] for row, rank in pairs]
+        return figures
 
     def models(self) -> list[dict[str, Any]]:
         """Describe the models, by size and then by rank."""
@@ -151,18 +235,24 @@ class _Shown:
 
 
 def _table(shown: _Shown) -> str:
-    history, chosen = shown.history(), shown.chosen
+    from subsetry._display.printing import as_text
+    from subsetry._results.selection_printing import closing_lines, default_choice, table_sections
+
+    selection, history, chosen = shown.selection, shown.history(), shown.chosen
     if shown.only in history:
         return repr(history[shown.only])
-    from subsetry._display.printing import as_text
-
-    parts = [as_text(shown.selection._sections(shown.criteria))]
+    marked, notes = shown.choice or default_choice(selection), list(shown.cautions)
+    sections: list[Section] = table_sections(selection, shown.criteria, marked)
     if shown.only is None:
-        parts += [f"{_TITLES[name]}\n{one!r}" for name, one in history.items() if len(one["rss"])]
+        sections += [[_TITLES[name], one] for name, one in history.items() if len(one["rss"])]
     if chosen is not None:
-        note = f"\nIt is the {chosen.note}." if chosen.note else ""
-        parts.append(f"{chosen.summary()}{note}")
-    return "\n\n".join(parts)
+        if (validation := shown.validation) is not None:
+            sections.append(validation._size_section(validation.sizes.tolist().index(chosen.size)))
+        sections += chosen.summary()._sections()
+        # A note on the size alone is among the closing lines already.
+        if chosen.note not in (None, selection._size_limit.note(chosen)):
+            notes.append(f"It is the {chosen.note}.".replace("max_size=", "--max-size "))
+    return as_text([*sections, closing_lines(selection, shown.criteria, marked, notes)])
 
 
 def _json(shown: _Shown) -> str:
@@ -172,6 +262,16 @@ def _json(shown: _Shown) -> str:
     document["candidates"] = selection.names
     document["undefined"] = selection.undefined(shown.criteria)
     document["note"] = shown.chosen and shown.chosen.note
+    document["notes"] = shown.notes()
+    if (validation := shown.validation) is not None:
+        best, simplest = validation.sizes[list(validation._places())]
+        document["validation"] = {
+            "training_sets": validation.replicates,
+            "seed": validation.seed,
+            "best": best,
+            "simplest": simplest,
+            "errors": records(validation.table()),
+        }
     if selection.start is not None:
         document["start"], document["final"] = selection.start.names, selection.final.names
         document["stop_reason"] = selection.stop_reason

@@ -12,6 +12,7 @@ import click
 import subsetry as ss
 from subsetry._cli.flags import bundle, choice, count_flag, given, plot_flag, table_flag
 from subsetry._cli.plots import check_plot, save_drawing
+from subsetry._cli.rows import row_groups_flag
 from subsetry._cli.shrinkage import estimate_csv, estimate_record
 from subsetry._cli.writers import json_text, records, table_csv
 
@@ -44,6 +45,7 @@ class PathOutput:
     cross_validate: bool
     simplest: bool
     folds: int | None
+    row_groups: str | None
     seed: int | None
     table: str | None
     plot: Path | None
@@ -55,6 +57,7 @@ class PathOutput:
         dependent = {
             "--simplest": self.simplest,
             "--folds": self.folds is not None,
+            "--row-groups": self.row_groups is not None,
             "--seed": self.seed is not None,
             "--table errors": self.table == "errors",
             "--plot-kind errors": self.plot_kind == "errors",
@@ -65,12 +68,14 @@ class PathOutput:
             raise click.UsageError("--table estimate goes with --at or --cross-validate.")
         check_plot(self.plot, self.plot_kind)
 
-    def choose(self, found: Findings, data: LoadedFile, threads: int | None) -> None:
+    def choose(self, found: Findings, data: LoadedFile, groups: Any, threads: int | None) -> None:
         """Add the estimate that was asked for."""
         if self.at is not None:
             found.estimate = found.path.at(self.at)
         elif self.cross_validate:
-            options = given({"folds": self.folds, "seed": self.seed, "threads": threads})
+            options = given(
+                {"folds": self.folds, "row_groups": groups, "seed": self.seed, "threads": threads}
+            )
             found.validation = validation = found.path.cross_validate(
                 data.frame, data.response, weights=data.keywords["weights"], **options
             )
@@ -109,6 +114,7 @@ path_flags = bundle(
         "--simplest", is_flag=True, help="Take the most shrunken within one standard error of it."
     ),
     count_flag("--folds", 2, "For --cross-validate.  [default: 10]"),
+    row_groups_flag,
     count_flag("--seed", 0, "Draw other folds.  [default: 0]"),
     table_flag("path", "estimate", "errors"),
     plot_flag,
@@ -142,6 +148,7 @@ def _json(found: Findings, only: str | None) -> str:
             "best": validation.best.point,
             "simplest": validation.simplest.point,
             "errors": records(validation.table()),
+            "notes": validation.notes,
         }
     return json_text(document)
 

@@ -12,6 +12,7 @@ from subsetry._cli.data_flags import DataOptions
 from subsetry._cli.destinations import check_destinations
 from subsetry._cli.flags import count_flag
 from subsetry._cli.path_output import Findings, PathOutput, path_flags
+from subsetry._cli.rows import load_with_groups
 from subsetry._cli.shrinkage import fit, shrinkage_command
 from subsetry._files.options import ReadOptions
 
@@ -27,13 +28,11 @@ def _run(
     t_rule: float | None = None,
     **options: Any,
 ) -> None:
-    from subsetry._cli.data import load
-
     check_destinations(source.file, {"--plot": output.plot})
-    data = load(source, reading, whole=output.cross_validate)
+    data, groups = load_with_groups(source, reading, output.row_groups, whole=output.cross_validate)
     found = Findings(fit(method, data, **options))
     try:
-        output.choose(found, data, options["threads"])
+        output.choose(found, data, groups, options["threads"])
         if t_rule is not None and isinstance(found.path, ss.paths.RidgePath):
             chosen, found.estimate = found.estimate, None
             assert chosen is not None

@@ -11,14 +11,17 @@ from typing import TYPE_CHECKING
 import click
 
 import subsetry as ss
+from subsetry._cli.rows import row_labels
 from subsetry._common.optional_imports import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from subsetry._cli.data import LoadedFile
     from subsetry._criteria.lookup import CriterionLike
+    from subsetry._results.selection_printing import Choice
 
-KINDS = ("criterion", "cp", "grid", "residuals")
+KINDS = ("criterion", "cp", "grid", "residuals", "rss", "cv")
 _SUFFIXES = (".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
 # Sharp on a screen and in a report, without making large files.
 _DOTS_PER_INCH = 150
@@ -35,15 +38,29 @@ def check_plot(path: Path | None, kind: str | None = None) -> None:
     _pyplot()
 
 
-def save_plot(selection: ss.Selection, path: Path, kind: str, criterion: CriterionLike) -> None:
-    """Draw the plot named `kind`. The residuals are those of the model that `criterion` picks."""
-    import subsetry.plot as plot
+def save_plot(
+    selection: ss.Selection,
+    data: LoadedFile,
+    path: Path,
+    kind: str,
+    criterion: CriterionLike,
+    choice: Choice | None,
+) -> None:
+    """Draw the plot named `kind`. It marks `choice`, or else the model that `criterion` picks."""
+    from subsetry.plot import _criteria, _grid, residuals
+
+    def of_residuals() -> Axes:
+        model = selection.select(criterion) if choice is None else choice.model
+        return residuals(model._labelled(row_labels(data)))
 
     drawings = {
-        "criterion": lambda: plot.criterion(selection, criterion),
-        "cp": lambda: plot.cp(selection),
-        "grid": lambda: plot.grid(selection, criterion),
-        "residuals": lambda: plot.residuals(selection.select(criterion)),
+        "criterion": lambda: _criteria.against_size(selection, criterion, None, choice),
+        "rss": lambda: _criteria.against_size(selection, "rss", None, choice),
+        "cp": lambda: _criteria.cp(selection),
+        "grid": lambda: _grid.cells_of(
+            selection, criterion, None, "size", _grid.MOST_MODELS, choice
+        ),
+        "residuals": of_residuals,
     }
     save_drawing(drawings[kind], path)
 

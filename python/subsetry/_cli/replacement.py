@@ -27,7 +27,6 @@ from subsetry._cli.heuristics import n_best_flag, run, search_command, tolerance
     ),
     tolerance_flag,
     number_flag("--time-limit", "SECONDS", "Stop searching then, and report the best found."),
-    count_flag("--seed", 0, "Draw other random starts.  [default: 0]"),
     progress_flag,
     table_flag("models", "steps", "stationary"),
 )

@@ -56,6 +56,11 @@ def is_prunable(criterion: object) -> bool:
 def _named(text: str) -> Criterion:
     """Read a name such as "cp" or "cp(variance=0.3, penalty=3)"."""
     name, bracket, rest = text.lower().partition("(")
+    if name.strip() == "cv":
+        raise InputError(
+            "Cross-validation repeats the search on other rows, so it is no criterion of one "
+            "search. Call subsetry.inference.cross_validate(X, y).best()."
+        )
     name = validation.choice("criterion", name.strip(), CRITERIA)
     if not bracket:
         return CRITERIA[name]

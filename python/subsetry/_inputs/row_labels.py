@@ -13,7 +13,8 @@ def row_labels(*given: Any) -> Any:
     """
     for value in given:
         for one in value.values() if isinstance(value, dict) else [value]:
-            if hasattr(one, "iloc") and hasattr(index := getattr(one, "index", None), "get_loc"):
+            index: Any = getattr(one, "index", None) if hasattr(one, "iat") else None
+            if hasattr(index, "get_loc"):
                 whole = index.dtype.kind in "iu" and not index.hasnans
                 return None if whole and np.array_equal(index, np.arange(len(index))) else index
     return None

@@ -3,7 +3,7 @@
 import contextlib
 import re
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sized
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any, Self
@@ -16,8 +16,10 @@ from subsetry._common.formatting import counted, suggestion
 from subsetry._common.types import Indices
 from subsetry._inputs.alignment import ensure_aligned
 from subsetry._inputs.arrays import is_gap
+from subsetry._inputs.columns import as_array
 from subsetry._inputs.data import Data
-from subsetry._inputs.variables import as_frame
+from subsetry._inputs.lazy import is_dask
+from subsetry._inputs.variables import Frame, Variable, as_frame, count_rows
 from subsetry.errors import InputError, InputTypeError, SubsetryError
 
 # The customary balance between the bias of small training sets and the cost of many fits.
@@ -42,6 +44,8 @@ class Splits:
     tests: tuple[Indices, ...]
     #: None stands for all the other rows, which would take n^2 numbers in leave-one-out.
     trains: tuple[Indices | None, ...]
+    #: Whether they came as a splitter or as pairs.
+    are_given: bool = False
 
     @classmethod
     def of_folds(cls, assigned: Indices) -> Self:
@@ -114,6 +118,8 @@ def read_folds(
         )
     if isinstance(folds, Mapping | set | frozenset | bytes):
         raise InputTypeError(f"folds must be {_KINDS}, not a {type(folds).__name__}.")
+    if is_dask(folds):
+        folds = as_array(folds, "folds")
     items = iter(folds)
     if (first := next(items, _NOTHING)) is _NOTHING:
         raise InputError("folds is empty. Was it a generator, now used up?")
@@ -148,13 +154,14 @@ class _Rows:
         self.used = np.arange(len(data.y)) if data.rows is None else data.rows
         self.length = max(int(self.used[-1]) + 1, len(data.y) + data.n_dropped)
         # Rows of weight zero at the end leave no trace in `data`.
-        if data.rows is not None and isinstance(X, Sized):
-            frame = None if hasattr(X, "to_delayed") else as_frame(X)
-            self.length = len(X) if frame is None else frame.length
+        if data.rows is not None and X is not None and not isinstance(X, Iterator):
+            self.length = len(X) if is_dask(X) else count_rows(X)
 
     def labels(self, option: str, labels: Any, *, or_used: bool = False) -> NDArray[Any]:
         try:
-            values = np.asarray(labels)
+            values = as_array(labels, option)
+        except SubsetryError:
+            raise
         except ValueError:
             raise InputTypeError(f"{option} must have a single label for each row.") from None
         if values.shape != (self.length,) and not (or_used and values.shape == self.used.shape):
@@ -206,7 +213,7 @@ class _Rows:
             trains.append(None if (counts == 1).all() else train)
         if not tests:
             raise InputError("folds tests no row that is in use. Give a split some test rows.")
-        return Splits(n, tuple(tests), tuple(trains))
+        return Splits(n, tuple(tests), tuple(trains), are_given=True)
 
     def _pair(self, number: int, pair: Any) -> list[Indices]:
         what = f"Split {number} of folds"
@@ -263,7 +270,7 @@ def _from_splitter(splitter: Any, row_groups: Any, rows: _Rows) -> Iterator[Any]
 def _named(option: str, value: Any, X: Any) -> Any:
     """`value`, or the column of `X` that it names. Dates and long codes stay as they are."""
     if not isinstance(value, str):
-        return value
+        return value.values if isinstance(value, Variable) else value
     if X is None:
         raise InputError(f"{option} names column {value!r}, so pass the frame and y as well.")
     if (frame := as_frame(X)) is None:
@@ -274,7 +281,7 @@ def _named(option: str, value: Any, X: Any) -> Any:
     if value not in frame:
         hint = suggestion(value, frame)
         raise InputError(f"{option} names {value!r}, which is no column of X. {hint}")
-    return X[value]
+    return _named(option, X[value], X)
 
 
 def take_label_columns(
@@ -285,19 +292,24 @@ def take_label_columns(
     Like the weights, such a column is no candidate. It stays if `formula` or `wanted` names it.
     """
     names = {value for value in (folds, row_groups) if isinstance(value, str)}
-    if names and hasattr(X, "to_delayed") and hasattr(X, "columns"):
+    if names and is_dask(X) and hasattr(X, "columns"):
         X = X.compute()
     folds, row_groups = _named("folds", folds, X), _named("row_groups", row_groups, X)
     names -= {name for name in wanted if isinstance(name, str)}
     for name in names:
-        if not (
-            isinstance(formula, str) and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", formula)
-        ):
-            X = _without(X, name)
+        if not (isinstance(formula, str) and mentions(formula, name)):
+            X = without_column(X, name)
     return X, folds, row_groups
 
 
-def _without(X: Any, name: str) -> Any:
+def mentions(formula: str, name: str) -> bool:
+    return re.search(rf"(?<!\w){re.escape(name)}(?!\w)", formula) is not None
+
+
+def without_column(X: Any, name: str) -> Any:
+    """A frame of any library, less one column."""
+    if isinstance(X, Frame):
+        return Frame([key for key in X if key != name], X.__getitem__, X.length, X.row_names)
     if isinstance(X, np.ndarray):
         return {key: X[key] for key in X.dtype.names or () if key != name}
     if isinstance(X, Mapping):

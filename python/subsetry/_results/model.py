@@ -3,9 +3,9 @@
 import bisect
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,13 +14,16 @@ from subsetry._common import validation
 from subsetry._common.immutable import read_only
 from subsetry._common.types import Array
 from subsetry._criteria.lookup import CriterionLike, lookup
-from subsetry._display.printing import Tabular
+from subsetry._display.printing import Tabular, as_html, as_text
 from subsetry._display.table import Table, objects
 from subsetry._inputs import Data, predictors_like, prepare_like
 from subsetry._inputs.arrays import new_weights
 from subsetry._least_squares.estimability import Estimability
 from subsetry._least_squares.fit import Fit
 from subsetry._least_squares.reduced_data import ReducedData
+from subsetry._results.equation import Equation, Terms
+from subsetry._results.model_printing import model_sections
+from subsetry._results.row_names import label_column
 from subsetry._results.summary import Summary, summarize
 from subsetry.errors import InputError
 
@@ -29,11 +32,11 @@ _FULL_LEVERAGE = 1e-12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model(Tabular):
-    """The least-squares fit of one subset. A statistic that is undefined for it is NaN.
+class Model(Equation, Tabular):
+    """The least-squares fit of one subset. It prints as its equation.
 
     Standard errors, p values and intervals are those of a model fixed in advance. After a search
-    they are too optimistic.
+    they are too optimistic. A statistic that is undefined for it is NaN.
 
     Attributes
     ----------
@@ -43,8 +46,9 @@ class Model(Tabular):
     rss : float
         The residual sum of squares, weighted if there are weights.
     note : str or None
-        If `Selection.select` chose it by a criterion that size and RSS do not decide, which
-        models were compared.
+        Which models were compared, where a better one may have been missed: if
+        `Selection.select` chose it by a criterion that size and RSS do not decide, or if
+        `max_size` kept the search from anything larger.
 
     See Also
     --------
@@ -59,6 +63,8 @@ class Model(Tabular):
     >>> model = ss.best_subsets(X, y).best(2)
     >>> model.coef.round(3), round(model.intercept, 3)
     (array([1.468, 0.662]), 52.577)
+    >>> model.equation
+    'y = 52.577 + 1.4683 * x0 + 0.66225 * x1'
     """
 
     columns: tuple[int, ...]
@@ -73,6 +79,9 @@ class Model(Tabular):
     @cached_property
     def _fit(self) -> Fit:
         return self._fitter(self.columns)
+
+    def _terms(self) -> Terms:
+        return Terms(self._regression, self.columns, self.coef, self.intercept, self.rss)
 
     @property
     def size(self) -> int:
@@ -237,12 +246,19 @@ class Model(Tabular):
             )
         return regression.kept
 
+    def _labelled(self, labels: Any) -> Self:
+        """The same model, with a label for each row of the data."""
+        kept = self._regression.kept
+        kept = None if kept is None else replace(kept, labels=labels)
+        return replace(self, _regression=replace(self._regression, kept=kept))
+
     def diagnostics(self, X: Any = None, y: Any = None, *, weights: Any = None) -> Table:
         """Return a table with a line for each row that was used.
 
         The columns are the `row` number in the data, the `fitted` value, the `residual`, the
-        internally `studentized` residual, the `leverage` and `cooks_distance`. Pass the data
-        again only if the model keeps none: after a Factorization, or above 32 MB.
+        internally `studentized` residual, the `leverage` and `cooks_distance`. If the data had an
+        index of its own, the row's `label` follows. Pass the data again only if the model keeps
+        none: after a Factorization, or above 32 MB.
         """
         data, fit = self._rows(X, y, weights), self._fit
         x = data.x[:, [bisect.bisect_left(data.columns, column) for column in self.columns]]
@@ -252,14 +268,21 @@ class Model(Tabular):
         slack = np.where(1 - leverage > _FULL_LEVERAGE, 1 - leverage, np.nan)
         studentized = residuals * np.sqrt(weights / slack) / (self.sigma or np.nan)
         count = self.n_rows - self.degrees_of_freedom
+        rows = np.arange(len(x)) if data.rows is None else data.rows.copy()
         return Table(
-            row=np.arange(len(x)) if data.rows is None else data.rows.copy(),
+            row=rows,
             fitted=fit.response_mean + deviations,
             residual=residuals,
             studentized=studentized,
             leverage=leverage,
             cooks_distance=studentized**2 * leverage / slack / (count or np.nan),
+            **label_column(data.labels, rows),
         )
+
+    @property
+    def fitted_values(self) -> Array:
+        """The prediction for each row that was used. `diagnostics` has them with their labels."""
+        return self.diagnostics()["fitted"]
 
     @property
     def residuals(self) -> Array:
@@ -277,11 +300,10 @@ class Model(Tabular):
         return self.diagnostics()["cooks_distance"]
 
     def __repr__(self) -> str:
-        note = "" if self.note is None else f", note={self.note!r}"
-        aliased = f", aliased={self.aliased}" if self._aliased else ""
-        return (
-            f"Model(columns={self.columns}, names={self.names}{aliased}, rss={self.rss:.6g}{note})"
-        )
+        return as_text(model_sections(self))
+
+    def _repr_html_(self) -> str:
+        return as_html(model_sections(self))
 
 
 def least_squares_model(

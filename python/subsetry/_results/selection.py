@@ -17,6 +17,8 @@ from subsetry._least_squares.reduced_data import ReducedData
 from subsetry._results.history import SearchHistory, step_table, visit_table
 from subsetry._results.model import Model, aliased_column
 from subsetry._results.proof import Proof, Status
+from subsetry._results.selection_printing import closing_lines, default_choice, table_sections
+from subsetry._results.size_limit import SizeLimit, with_notes
 from subsetry._runtime.progress import gap
 from subsetry.errors import InputError
 
@@ -27,7 +29,10 @@ _Criteria: TypeAlias = Iterable[CriterionLike] | CriterionLike | None
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Selection(PrintableResult):
-    """The subsets that a search kept. It prints as a table.
+    """The subsets that a search kept.
+
+    It prints as a table with a mark at the chosen model, the columns of each model, and last
+    whether they are proved best.
 
     Attributes
     ----------
@@ -64,6 +69,7 @@ class Selection(PrintableResult):
     _history: SearchHistory | None
     #: The value of `criterion` for each model, after `best_by_criterion`.
     _scores: tuple[float, ...] | None
+    _size_limit: SizeLimit
 
     @property
     def optimal(self) -> bool:
@@ -180,7 +186,9 @@ class Selection(PrintableResult):
 
         Size and RSS do not decide "press", "mdl_determinant", "cp_shrunk", Nechval's criteria or
         a function, so the best model of all need not have been kept. The model's `note` then says
-        what was compared, and `best_by_criterion` compares every subset.
+        what was compared, and `best_by_criterion` compares every subset. It also has a `note` if
+        it is as large as `max_size` allows, since a larger model may then be better. To choose by
+        cross-validation, call ``subsetry.inference.cross_validate(X, y).best()``.
 
         Parameters
         ----------
@@ -222,7 +230,9 @@ class Selection(PrintableResult):
         if self._is_own(criterion):
             seen = counted(self.nodes, "admissible subset")
             compared = f"all {seen}" if self.finished else f"the first {seen}, not of all"
-        return replace(model, note=f"best by {chosen.label} of {compared}")
+        limit = self._size_limit.note(model)
+        note = f"best by {chosen.label} of {compared}"
+        return replace(model, note=note if limit is None else f"{note}, and {limit}")
 
     def _columns(self, criteria: _Criteria) -> dict[str, CriterionLike]:
         """Each distinct criterion, under the name of its column."""
@@ -278,38 +288,9 @@ class Selection(PrintableResult):
         table.update(aliased_column(self.models))
         return table
 
-    def _heading(self) -> str:
-        what = "subsets"
-        if self.criterion is not None:
-            what = f"models by {lookup(self.criterion).label}"
-        columns = counted(len(self._regression.columns), "column")
-        dropped = f" ({self.n_dropped:,} dropped for missing values)" if self.n_dropped else ""
-        data = f"{columns} on {counted(self.n_rows, 'row')}{dropped}"
-        if self._history is not None:
-            return f"{self._history.title} among {data}: a heuristic, not proven optimal"
-        if self._proof.status is Status.WITHIN_TOLERANCE:
-            status = f"each RSS within a factor {1 + self.tolerance:g} of the best"
-        elif not self.optimal:
-            status = "not proven optimal" if self.finished else "stopped early, not proven optimal"
-        elif self._scores is not None and self.method == "exhaustive":
-            status = f"proven optimal by visiting all {counted(self.nodes, 'subset')}"
-        else:
-            status = "proven optimal"
-        return f"Best {what} of {data}: {status}"
-
-    def _notes(self, criteria: _Criteria = None) -> list[str]:
-        notes = list(self.undefined(criteria).values())
-        if self._history is not None:
-            names = listing(self.final.names) or "no column"
-            notes.append(f"The final model has {names}: {self.stop_reason}.")
-        return notes
-
-    def _sections(self, criteria: _Criteria = None) -> list[Section]:
-        table = self.table(criteria)
-        del table["columns"]
-        if not table["rank"].any():
-            del table["rank"]
-        return [[self._heading(), table, *self._notes(criteria)]]
+    def _sections(self) -> list[Section]:
+        marked = default_choice(self)
+        return [*table_sections(self, None, marked), closing_lines(self, None, marked)]
 
 
 def build_selection(
@@ -326,8 +307,11 @@ def build_selection(
     scores: Iterable[float] | None = None,
 ) -> Selection:
     """The one place where a result is made. Each solver must state its `proof`."""
+    found = tuple(models)
+    limit = SizeLimit.of(regression, found, proof, criterion)
+    found, history = with_notes(limit, found, history)
     return Selection(
-        models=tuple(models),
+        models=found,
         method=method,
         finished=finished,
         tolerance=tolerance,
@@ -337,4 +321,5 @@ def build_selection(
         _proof=proof,
         _history=history,
         _scores=None if scores is None else tuple(scores),
+        _size_limit=limit,
     )

@@ -10,6 +10,7 @@ import numpy as np
 from subsetry._common.formatting import counted, printable
 from subsetry._display.printing import PrintableResult, Section
 from subsetry._display.table import Table, objects
+from subsetry._results.model_printing import equation_lines
 
 if TYPE_CHECKING:
     from subsetry._results.model import Model
@@ -39,14 +40,15 @@ class Summary(PrintableResult):
 
     coefficients: Table
     anova: Table
-    _heading: tuple[str, ...]
+    _heading: Section
+    _equation: Section
 
     def table(self) -> Table:
         """Return `coefficients`."""
         return self.coefficients
 
     def _sections(self) -> list[Section]:
-        return [self._heading, [self.coefficients], [self.anova], [_CAVEAT]]
+        return [self._heading, self._equation, [self.coefficients], [self.anova], [_CAVEAT]]
 
 
 def _coefficients(model: Model, alpha: float) -> Table:
@@ -96,13 +98,9 @@ def summarize(model: Model, alpha: float) -> Summary:
     heading = [
         f"{printable(regression.design.response)} on {counted(model.size, 'column')}, "
         f"{counted(model.n_rows, 'row')}{dropped}; {100 * (1 - alpha):g}% confidence limits",
-        f"sigma {model.sigma:.6g}, R^2 {model.r2:.6g}, adjusted R^2 {model.adjusted_r2:.6g}, "
-        f"AIC {model.aic:.6g}, BIC {model.bic:.6g}",
+        f"sigma {model.sigma:.5g}, R^2 {model.r2:.4f}, adjusted R^2 {model.adjusted_r2:.4f}, "
+        f"AIC {model.aic:.2f}, BIC {model.bic:.2f}",
     ]
-    if model.aliased:
-        heading.append(
-            f"Aliased, and so without a coefficient: {printable(', '.join(model.aliased))}"
-        )
     # An exact fit has standard errors of zero.
     with np.errstate(divide="ignore", invalid="ignore"):
-        return Summary(_coefficients(model, alpha), _anova(model), tuple(heading))
+        return Summary(_coefficients(model, alpha), _anova(model), heading, equation_lines(model))

@@ -12,7 +12,7 @@ import numpy as np
 
 from subsetry._inputs import Data, arrays, lazy
 from subsetry._inputs.identifiers import Counters
-from subsetry._inputs.lazy import is_dask as is_dask
+from subsetry._inputs.lazy import is_dask
 from subsetry._inputs.spec import DataSpec
 from subsetry._least_squares.reduced_data import ReducedData
 from subsetry._runtime import executors

@@ -12,6 +12,7 @@ from subsetry._constraints.spec import ConstraintSpec
 from subsetry._inputs.spec import DataSpec
 from subsetry._problem.search_problem import SearchProblem
 from subsetry._runtime.progress import Reporter, reporter
+from subsetry._runtime.watch import Watch
 from subsetry.bayes import _chains, _methods, _priors, _settings, _space
 from subsetry.bayes._posterior import Posterior
 from subsetry.errors import InputError, TooLargeError
@@ -32,6 +33,10 @@ _USUAL_LISTED = 1024
 _USUAL_WINDOW = 20.0
 # For a listed model, in the core's lists and in Python, and for each of its columns.
 _BYTES_PER_MODEL, _BYTES_PER_COLUMN = 1000, 50
+_WAYS_OUT = (
+    "For the average so far, press Ctrl-C. To finish sooner, lower max_size, or take a short run "
+    'of method="mc3". To follow it, pass progress=True.'
+)
 
 
 def average(
@@ -223,11 +228,11 @@ def average(
     candidates = _space.candidates(posed)
     regression = posed.regression.keeping(posed.data, constraints.candidates)
     problem = _priors.problem(settings, regression, candidates)
-    method = _settled(method, problem, watched=progress is True or callable(progress))
+    method, warned = _settled(method, problem, watched=progress is True or callable(progress))
     n_best = _affordable(n_best, method, problem.candidates, plan)
     regression.warn_of_dependence()
 
-    with reporter(progress) as report:
+    with reporter(progress, Watch(_WAYS_OUT), limited=warned) as report:
         run = _methods.Run(n_best, posed.threads, start, report)
         if method == "enumeration":
             posterior = _methods.enumerate_all(problem, run)
@@ -240,26 +245,29 @@ def average(
     return posterior
 
 
-def _settled(method: str, problem: _priors.AveragingProblem, *, watched: bool) -> str:
-    """The method that "auto" stands for. Refuses an enumeration that would not end."""
+def _settled(method: str, problem: _priors.AveragingProblem, *, watched: bool) -> tuple[str, bool]:
+    """The method that "auto" stands for, and whether it warned of a wait.
+
+    It refuses an enumeration that would not end.
+    """
     candidates = problem.candidates
     if method == "auto":
         cost = candidates.cost(problem.regression.n_rows)
         if (count := candidates.count(_MOST_ENUMERATED_UNASKED // cost)) is None:
-            return "mc3"
-        if count * cost > _MOST_ENUMERATED_SILENTLY and not watched:
+            return "mc3", False
+        if warns := count * cost > _MOST_ENUMERATED_SILENTLY and not watched:
             warn(
                 f"Enumerating up to {count:,} models, which can take minutes. Pass "
                 'method="mc3" for a quick estimate, or method="enumeration" to wait for the '
-                "exact average without this warning."
+                "exact average."
             )
-        return "enumeration"
+        return "enumeration", warns
     if method == "enumeration" and candidates.count(_MOST_ENUMERATED) is None:
         raise TooLargeError(
             f"There are over 2^{math.log2(_MOST_ENUMERATED):.0f} models, too many to enumerate. "
             'Pass a max_size, method="mc3" or method="occam".'
         )
-    return method
+    return method, False
 
 
 def _affordable(

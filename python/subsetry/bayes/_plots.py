@@ -8,7 +8,7 @@ import numpy as np
 
 from subsetry._common import validation
 from subsetry._common.formatting import counted
-from subsetry.plot._axes import ACCENT, LITERAL, MAIN, MUTED, axes, labels
+from subsetry.plot._axes import ACCENT, LITERAL, MAIN, MUTED, axes, label_inches, labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from subsetry.bayes._posterior import Posterior
 
 # In inches.
-_ROW, _LETTER, _MOST_EXTENT = 0.19, 0.075, 40.0
+_ROW, _MOST_EXTENT = 0.19, 40.0
 # In points.
 _LARGEST_FONT = 9.0
 # A thinner model gets no line at its edge, which would hide it.
@@ -34,7 +34,7 @@ def _ranked(posterior: Posterior, max_columns: int) -> Indices:
 def _named_rows(posterior: Posterior, columns: Indices, ax: Axes | None, width: float) -> Axes:
     """Axes with a named row for each of `columns`. A new figure has `width` inches beside them."""
     names = labels([posterior.names[column] for column in columns])
-    wanted = [_LETTER * max(map(len, names), default=0) + width, _ROW * len(names) + 1.2]
+    wanted = [label_inches(names) + width, _ROW * len(names) + 1.2]
     size = np.clip(wanted, [6.4, 2.6], _MOST_EXTENT)
     ax = axes(ax, (size[0], size[1]))
     room = 72 * ax.get_position().height * ax.figure.bbox.height / ax.figure.dpi
@@ -42,6 +42,7 @@ def _named_rows(posterior: Posterior, columns: Indices, ax: Axes | None, width: 
     ax.set_yticks(range(len(names)), names, fontsize=font, **LITERAL)
     ax.set_ylim(max(1, len(names)) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
+    ax.set_ylabel("Column")
     if len(columns) < (count := len(posterior._problem.regression.columns)):
         ax.set_ylabel(f"The {len(columns)} most probable of {count:,} columns")
     return ax
@@ -82,7 +83,10 @@ def best_models(posterior: Posterior, ax: Axes | None, max_models: int, max_colu
     ax.set(xlim=(0, edges[-1]), frame_on=False)
     ax.set_xlabel(f"Cumulative probability of the best {counted(len(models), 'model')}")
     ax.grid(False)
-    signs = [Patch(color=MAIN, label="positive"), Patch(color=ACCENT, label="negative")]
+    signs = [
+        Patch(color=MAIN, label="positive coefficient"),
+        Patch(color=ACCENT, label="negative coefficient"),
+    ]
     ax.legend(
         handles=signs,
         loc="lower right",

@@ -302,11 +302,9 @@ class Posterior(PrintableResult):
         dropped = f" ({self.n_dropped:,} dropped for missing values)" if self.n_dropped else ""
         lines = [
             f"Model average of {counted(len(columns['name']), 'column')} on "
-            f"{counted(self.n_rows, 'row')}{dropped}, by {_TITLES.get(self.method, self.method)}"
-            f"{'' if self.finished else ': stopped early'}",
+            f"{counted(self.n_rows, 'row')}{dropped}, by {_TITLES.get(self.method, self.method)}",
             f"Prior: {self.prior}",
             f"Probabilities are over {self.normalized_over}",
-            *([] if self.convergence is None else [repr(self.convergence)]),
         ]
         if self._problem.regression.intercept:
             deviation = self.intercept_standard_deviation
@@ -324,7 +322,9 @@ class Posterior(PrintableResult):
             )
         shown = best["probability"]
         held = f"The best {counted(len(shown), 'model')}: {shown.sum():.1%} in all"
-        return [[*lines, columns], [held, best]]
+        status = [] if self.convergence is None else [repr(self.convergence)]
+        status += [] if self.finished else ["Status: stopped early"]
+        return [[*lines, columns], [held, best], status]
 
 
 def build(

@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 
 from subsetry._common.types import Array
-from subsetry._display.printing import PrintableResult, Section
+from subsetry._display.printing import PrintableResult, Section, with_rows
 from subsetry._display.table import Table, objects
 from subsetry._least_squares.fit import centred_prediction
+from subsetry._results.equation import Equation, Terms
 from subsetry._results.model import Model, model_of_terms
 from subsetry.bayes._priors import AveragingProblem
 from subsetry.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class AveragedModel(PrintableResult):
+class AveragedModel(Equation, PrintableResult):
     """The model on some columns whose fitted values are nearest to those of the average.
 
     Attributes
@@ -66,6 +67,10 @@ class AveragedModel(PrintableResult):
         """As `Model.aliased`."""
         return self._model.aliased
 
+    def _terms(self) -> Terms:
+        regression = self._problem.regression
+        return Terms(regression, self.columns, self.coef, self.intercept, self._model.rss)
+
     def predict(self, X: Any) -> Array:
         """Return the fitted value for each row of `X`, which is read as by `Model.predict`."""
         regression, centre = self._problem.regression, self._problem.centre
@@ -85,7 +90,7 @@ class AveragedModel(PrintableResult):
         )
 
     def _sections(self) -> list[Section]:
-        return [[f"Averaged model with intercept {self.intercept:.6g}", self.table()]]
+        return [["Averaged model", *self._equation_lines()], with_rows([], self.table())]
 
 
 def project(

@@ -75,8 +75,10 @@ class Conditional(Simulated, Estimate):
         return table
 
     def _lines(self) -> list[str]:
-        title = f"{self._title}{'' if self.converged else ', not converged'}: {self._record()}"
-        return [title, f"Chosen: {described(self.model)}"]
+        return [f"{self._title}: {self._record()}", f"Chosen: {described(self.model)}"]
+
+    def _status(self) -> list[str]:
+        return [f"Status: {'converged' if self.converged else 'not converged'}"]
 
 
 class _Solution(NamedTuple):

@@ -1,8 +1,10 @@
 """Prediction error from rows that the search has not seen (Miller 5.3)."""
 
+from __future__ import annotations
+
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,11 +12,15 @@ from subsetry._common import validation
 from subsetry._common.formatting import counted
 from subsetry._common.types import Array, Indices
 from subsetry._common.warnings import warn
-from subsetry._display.printing import PrintableResult
-from subsetry._display.table import Table
+from subsetry._display.grid import CHOSEN
+from subsetry._display.numbers import number
+from subsetry._display.printing import PrintableResult, Section
+from subsetry._display.table import Table, grid_of
 from subsetry._inputs.spec import DataSpec
 from subsetry._inputs.splits import RandomFolds, Splits
 from subsetry._results.model import Model
+from subsetry._results.model_printing import equation_lines
+from subsetry._results.size_limit import CROSS_VALIDATED, still_improving
 from subsetry._runtime.progress import Reporter
 from subsetry.errors import InputError
 from subsetry.inference._engine import Replicates, Runner
@@ -29,6 +35,10 @@ from subsetry.inference._results import (
     unranked,
 )
 from subsetry.inference._study import Study
+from subsetry.inference._validation_plot import errors_by_size
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _EACH_SIZE = BestSubsets()
 # Shao's training set of n^(3/4) rows grows without limit, while its share of the rows goes to 0.
@@ -90,20 +100,51 @@ class CrossValidation(Simulated, PrintableResult):
         """What `mse` would be expected to be, had `model` been fixed in advance."""
         return naive_mse(self.model)
 
+    def _places(self) -> tuple[int, int]:
+        """In `sizes`, the lowest error and the first that is within a standard error of it."""
+        if np.isnan(self.errors).all():
+            raise InputError(
+                "There are no errors by size. Use a procedure that returns a Selection, such as "
+                "BestSubsets(max_size=...)."
+            )
+        best = int(np.nanargmin(self.errors))
+        allowed = self.errors[best] + np.nan_to_num(self._standard_errors[best])
+        return best, int(np.argmax(self.errors <= allowed))
+
+    def _model_at(self, place: int) -> Model:
+        return self._by_size[int(self.sizes[place])]
+
+    def _chosen(self, place: int) -> Model:
+        if len(skipped := self.sizes[np.isnan(self.errors)]):
+            warn(unranked(skipped))
+        return self._model_at(place)
+
     def best(self) -> Model:
         """Return the leading model, on all the rows, of the size with the lowest error.
 
         That lowest error is itself chosen, and so is a little optimistic. Sizes whose error is
         NaN cannot compete, and are named in a warning.
         """
-        if np.isnan(self.errors).all():
-            raise InputError(
-                "There are no errors by size. Use a procedure that returns a Selection, such as "
-                "BestSubsets(max_size=...)."
-            )
-        if len(skipped := self.sizes[np.isnan(self.errors)]):
-            warn(unranked(skipped))
-        return self._by_size[int(self.sizes[np.nanargmin(self.errors)])]
+        return self._chosen(self._places()[0])
+
+    def simplest(self) -> Model:
+        """Return the smallest such model whose error is within a standard error of the lowest."""
+        return self._chosen(self._places()[1])
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """A caution, if the lowest error or the procedure's choice is at the largest size."""
+        notes = []
+        if not np.isnan(self.errors).all():
+            best = self._model_at(self._places()[0])
+            notes += [still_improving(CROSS_VALIDATED, best.size)] if best.note else []
+        if not notes and self.model.note is not None:
+            notes.append(f"The procedure's choice is the {self.model.note}.")
+        return tuple(notes)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the error of each size, and mark `best` and `simplest`. Needs the "plot" extra."""
+        return errors_by_size(self, ax)
 
     def table(self) -> Table:
         """Return a row for each size.
@@ -132,19 +173,41 @@ class CrossValidation(Simulated, PrintableResult):
         names = table.pop("names")
         return Table(table, mse=self._subset_mse, names=names)
 
-    def _lines(self) -> list[str]:
-        known = self.monte_carlo_error > 0
-        noise = (
-            f" (Monte Carlo error {self.monte_carlo_error / self.model.n_rows:.2g})"
-            if known
-            else ""
+    def _title(self) -> str:
+        return f"{self._scheme}: {self._record('training set', random=self.monte_carlo_error != 0)}"
+
+    def _size_section(self, place: int) -> Section:
+        """The mean squared errors, with a mark at `place`."""
+        table, (best, simplest) = self.table(), self._places()
+        keys = ("size", "mse", "mse_standard_error", "mse_monte_carlo_error", "naive_mse")
+        # An error that is unknown or zero throughout would only take room.
+        shown = {k: table[k] for k in keys if "error" not in k or np.nan_to_num(table[k]).any()}
+        legend = (
+            "lowest error" if place == best else "smallest within a standard error of the lowest"
         )
-        record = self._record("training set", random=self.monte_carlo_error != 0)
-        return [
-            f"{self._scheme}: {record}",
-            f"Chosen on all rows: {described(self.model)}",
-            f"Mean squared error of prediction {self.mse:.6g}{noise}; naive {self.naive_mse:.6g}",
+        if place != simplest:
+            legend += f"; size {self.sizes[simplest]} is within one standard error of it"
+        return [self._title(), grid_of(shown, place), f"({CHOSEN} {legend})"]
+
+    def _sections(self) -> list[Section]:
+        n = self.model.n_rows
+        errors = {
+            "standard error": self.standard_error,
+            "Monte Carlo error": self.monte_carlo_error,
+        }
+        known = ", ".join(f"{name} {number(e / n, 3)}" for name, e in errors.items() if e > 0)
+        whole = [
+            f"The procedure's own choice on all rows: {described(self.model)}",
+            f"Its mean squared error is {number(self.mse, 5)}"
+            f"{f' ({known})' if known else ''}; naive {number(self.naive_mse, 5)}",
         ]
+        notes = [f"Note: {note}" for note in self.notes]
+        if np.isnan(self.errors).all():
+            return [[self._title(), *whole], notes]
+        place = self._places()[0]
+        best = self._model_at(place)
+        choice: Section = [f"Cross-validation chooses size {best.size}:", *equation_lines(best)]
+        return [self._size_section(place), choice, whole, notes]
 
 
 def naive_mse(model: Model) -> float:
@@ -169,7 +232,9 @@ def cross_validate(
     executor: Executor | None = None,
     progress: bool | Reporter = False,
 ) -> CrossValidation:
-    """Estimate prediction error, with the search repeated in every fold.
+    """Estimate prediction error, with the search repeated in every fold, and choose a size by it.
+
+    ``cross_validate(X, y).best()`` is the best subset of the size with the lowest error.
 
     The rows must be independent draws from the population that is to be predicted, or the folds
     must be. The estimate is for a sample the size of a training set, and so errs a little high.
@@ -232,6 +297,11 @@ def cross_validate(
     runner = Runner(seed, threads, executor, progress)
     spec = DataSpec(formula, intercept, weights, missing)
     study, splits = with_folds("cross_validate", X, y, spec, procedure, runner, folds, row_groups)
+    if repeats > 1 and isinstance(splits, Splits) and splits.are_given:
+        raise InputError(
+            "repeats draws random folds anew, but these splits are given. Leave it out, or give "
+            "more splits, as RepeatedKFold does."
+        )
     return validate(study, splits, repeats)
 
 
@@ -242,7 +312,7 @@ def validate(study: Study, folds: Splits | RandomFolds, repeats: int) -> CrossVa
     between folds, and its Monte Carlo error from that between repeats.
     """
     n, plan = study.regression.n_rows, planned(study, folds, repeats)
-    replicates = study.run(plan.job, plan.lengths.size, unit=plan.lengths.shape[1])
+    replicates = study.run(plan.job, plan.lengths.size)
     # A time limit leaves whole repeats, or else a part of the first.
     count = min(plan.lengths.shape[1], replicates.count)
     lengths = plan.lengths.ravel()[: replicates.count].reshape(-1, count)

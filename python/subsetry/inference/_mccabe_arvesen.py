@@ -15,7 +15,7 @@ from subsetry._constraints.spec import ConstraintSpec
 from subsetry._inputs.spec import DataSpec
 from subsetry._problem.search_problem import SearchProblem
 from subsetry._results.model import Model
-from subsetry._runtime.progress import Reporter
+from subsetry._runtime.progress import Reporter, reporter
 from subsetry.errors import InputError
 from subsetry.inference._engine import Job, Replicates, Runner
 from subsetry.inference._requests import Measure, Native, Normal
@@ -218,7 +218,8 @@ def mccabe_arvesen(
         threads=runner.threads,
     )
     regression, sizes = problem.regression, range(size, size + 1)
-    leaders = _leaders(problem, size, _MOST_REFERENCES if reference is None else 1)
+    with runner.searching():
+        leaders = _leaders(problem, size, _MOST_REFERENCES if reference is None else 1)
     references = [places for places, _ in leaders]
     if reference is not None:
         references = [_checked_reference(problem, reference, size)]
@@ -239,9 +240,10 @@ def mccabe_arvesen(
 
     threshold = leaders[0][1] * (bound if conservative else constant)
     thresholds = np.full(size + 1, threshold * (1 + _SAME_RSS))
-    models = models_below(
-        problem, sizes, thresholds, max_models, "Raise alpha or max_models.", None
-    )
+    with runner.searching(), reporter(False) as report:
+        models = models_below(
+            problem, sizes, thresholds, max_models, "Raise alpha or max_models.", report
+        )
     return BestCollection(
         models,
         alpha,

@@ -10,12 +10,14 @@ from subsetry._common import validation
 from subsetry._common.formatting import listing
 from subsetry._common.types import Array, Indices, Mask
 from subsetry._common.warnings import warn
-from subsetry._display.printing import PrintableResult
+from subsetry._display.grid import CHOSEN
+from subsetry._display.printing import PrintableResult, Section, with_rows
 from subsetry._display.table import Table, objects
 from subsetry._inputs import arrays, predictors_like
 from subsetry._inputs.spec import DataSpec
 from subsetry._least_squares.reduced_data import reduce
 from subsetry._results.model import Model
+from subsetry._results.size_limit import still_improving
 from subsetry._runtime.progress import Reporter
 from subsetry.errors import InputError
 from subsetry.inference._engine import Runner
@@ -105,6 +107,16 @@ class ModelError(PrintableResult):
             rss_extreme=self._extreme(),
             names=objects([model.names for model in models]),
         )
+
+    def _sections(self) -> list[Section]:
+        errors = np.where(self._extreme(), self.model_errors, np.nan)
+        if np.isnan(errors).all():
+            return [with_rows(self._lines(), self.table())]
+        best = int(np.nanargmin(errors))
+        size, legend = int(self.sizes[best]), f"({CHOSEN} lowest among the rss_extreme sizes)"
+        note = f"Note: {still_improving('The model error', size)}"
+        rows = with_rows(self._lines(), self.table(), best)
+        return [[*rows, legend], [] if self._by_size[size].note is None else [note]]
 
     def _lines(self) -> list[str]:
         errors = f"Model error {self.model_error:.6g}, prediction error {self.prediction_error:.6g}"

@@ -1,8 +1,9 @@
 """The selection procedures that the core repeats without calling back into Python."""
 
+import contextlib
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, TypeAlias
 
@@ -93,8 +94,14 @@ class BuiltIn(ABC):
         return self._result(factorization, None)
 
     def _result(self, factorization: Factorization, threads: int | None) -> Selection | Model:
-        try:
+        with self._in_own_terms():
             return self._run(factorization, threads)
+
+    @contextlib.contextmanager
+    def _in_own_terms(self) -> Iterator[None]:
+        """Within this, an error speaks of `size` if the limits came from that."""
+        try:
+            yield
         except InputError as error:
             if self.size is None:
                 raise
@@ -200,5 +207,7 @@ class BestSubsets(BuiltIn):
         return "bic" if self.criterion is None and self.size is None else self.criterion
 
     def _run(self, factorization: Factorization, threads: int | None) -> Selection | Model:
-        selection = best_subsets(factorization, **self._keywords(), threads=threads)
+        return self._answer(best_subsets(factorization, **self._keywords(), threads=threads))
+
+    def _answer(self, selection: Selection) -> Selection | Model:
         return selection if self.size is None and self.criterion is None else selection.models[0]

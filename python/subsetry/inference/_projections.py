@@ -281,14 +281,15 @@ def _rivals(study: Study, rivals: object) -> list[list[int]]:
         ]
     elif validation.is_integer(rivals):
         count = validation.integer("rivals", rivals, least=1)
-        found = best_subsets(
-            quiet(regression),
-            **study.rules,
-            min_size=model.size,
-            max_size=model.size,
-            n_best=count + 1,
-            threads=study.runner.threads,
-        )
+        with study.runner.searching():
+            found = best_subsets(
+                quiet(regression),
+                **study.rules,
+                min_size=model.size,
+                max_size=model.size,
+                n_best=count + 1,
+                threads=study.runner.threads,
+            )
         subsets = [list(m.columns) for m in found.models if m.columns != model.columns][:count]
     else:
         raise InputTypeError(f"rivals must be a count or a list of subsets, not {rivals!r}.")

@@ -14,6 +14,7 @@ from subsetry._display.printing import PrintableResult
 from subsetry._display.table import Table, objects
 from subsetry._least_squares.fit import centred_prediction
 from subsetry._least_squares.reduced_data import ReducedData
+from subsetry._results.equation import Equation, Terms
 from subsetry._results.model import Model
 from subsetry.inference._engine import Replicates
 
@@ -159,7 +160,7 @@ class Frequencies(PrintableResult, Mapping[tuple[int, ...], int]):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Estimate(PrintableResult):
+class Estimate(Equation, PrintableResult):
     """Coefficients for the chosen subset, corrected for having been chosen.
 
     Attributes
@@ -186,6 +187,10 @@ class Estimate(PrintableResult):
     def intercept(self) -> float:
         """The constant term that keeps the fit through the means; 0 if the model has none."""
         return float(self.model.intercept + self.model._fit.means @ (self.model.coef - self.coef))
+
+    def _terms(self) -> Terms:
+        model = self.model
+        return Terms(model._regression, model.columns, self.coef, self.intercept, model.rss)
 
     def predict(self, X: Any) -> Array:
         """Return the fitted value for each row of `X`, as `Model.predict` does."""

@@ -16,10 +16,11 @@ from subsetry._constraints.placed import PlacedConstraints
 from subsetry._factorization import Factorization
 from subsetry._inputs import Data
 from subsetry._inputs.spec import DataSpec
-from subsetry._inputs.variables import as_frame
+from subsetry._inputs.variables import count_rows
 from subsetry._least_squares.reduced_data import ReducedData
 from subsetry._problem.data_source import DataSource
 from subsetry._results.model import Model, least_squares_model
+from subsetry._results.selection import Selection
 from subsetry.errors import InputError, InputTypeError
 from subsetry.inference._engine import Job, Replicates, Runner, leaders, quiet
 from subsetry.inference._levels import levels
@@ -71,24 +72,25 @@ class Study:
         if regression.factor.precision != "double":
             regression = replace(regression, factor=regression.factor.cast("double"))
         self.regression = regression.restricted(columns)
-        self._factorization = Factorization._of(self.regression)
+        self.factorization = Factorization._of(self.regression)
 
     def under(self, procedure: Procedure) -> "Study":
         """The same data under another procedure, which must have the same constraints."""
         other = copy.copy(self)
-        other.procedure, other._factorization = procedure, quiet(self.regression)
-        for name in ("_observed", "model"):
+        other.procedure, other.factorization = procedure, quiet(self.regression)
+        for name in ("_observed", "model", "by_size"):
             vars(other).pop(name, None)
         return other
 
     @cached_property
     def _observed(self) -> tuple[Model, dict[int, Model]]:
-        factorization, procedure = self._factorization, self.procedure
-        if isinstance(procedure, BuiltIn):
-            chosen, by_size = leaders(procedure._result(factorization, self.runner.threads))
-        else:
-            chosen, by_size = leaders(result := procedure(factorization))
-            warn_if_unstopped(procedure, result)
+        factorization, procedure = self.factorization, self.procedure
+        with self.runner.searching():
+            if isinstance(procedure, BuiltIn):
+                chosen, by_size = leaders(procedure._result(factorization, self.runner.threads))
+            else:
+                chosen, by_size = leaders(result := procedure(factorization))
+                warn_if_unstopped(procedure, result)
         if chosen._regression.design is not self.regression.design:
             warn(
                 "procedure returned a fit to other data than the Factorization that it was given. "
@@ -101,14 +103,27 @@ class Study:
         """What the procedure chooses on all the data."""
         chosen = self._observed[0]
         regression = self.regression.keeping(self._data, chosen.columns)
-        return least_squares_model(
-            regression, regression.places(chosen.columns), regression.places(chosen._aliased)
-        )
+        places = regression.places
+        model = least_squares_model(regression, places(chosen.columns), places(chosen._aliased))
+        return replace(model, note=chosen.note)
 
-    @property
+    @cached_property
     def by_size(self) -> dict[int, Model]:
-        """Its leading model of each size. Empty if it gives one Model."""
-        return self._observed[1]
+        """Its leading model of each size, with the rows. Empty if it gives one Model."""
+        models = self._observed[1]
+        if any(model._regression.design is not self.regression.design for model in models.values()):
+            return models
+        used = {column for model in models.values() for column in model.columns}
+        regression = self.regression.keeping(self._data, used)
+        return {size: replace(model, _regression=regression) for size, model in models.items()}
+
+    def search(self) -> Model:
+        """Run the procedure on all the data now, unless that has been done."""
+        return self.model
+
+    def adopt(self, result: Selection | Model) -> None:
+        """Take `result` as the procedure's on all the data, which saves a search."""
+        vars(self)["_observed"] = leaders(result)
 
     @property
     def rules(self) -> dict[str, Any]:
@@ -137,8 +152,7 @@ class Study:
         """Of a vector with an entry for each row of X, the entries of the rows in use."""
         length = len(self.data.y)
         if self.data.rows is not None:
-            frame = as_frame(self._given)
-            length = len(self._given) if frame is None else frame.length
+            length = count_rows(self._given)
         if values.shape != (length,):
             raise InputError(
                 f"{name} must have one entry for each of the {counted(length, 'row')} of X, "
@@ -196,9 +210,10 @@ class Study:
         procedure = Native.plain("addition", PlacedConstraints.forcing(given, factor.n_columns))
         return Job(factor, draw, measure, procedure, self.regression, self.runner.seed)
 
-    def run(self, job: Job, count: int, *, unit: int = 1) -> Replicates:
+    def run(self, job: Job, count: int) -> Replicates:
         """Run `job`, and speak up about the replicates in which nothing was chosen."""
         replicates = self.runner.run(job, count)
+        count = replicates.count
         failed = count - int(replicates.succeeded.sum())
         message = (
             f"The procedure could choose nothing in {failed:,} of {counted(count, 'replicate')}"

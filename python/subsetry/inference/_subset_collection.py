@@ -17,7 +17,7 @@ from subsetry._display.table import Table, objects
 from subsetry._least_squares.reduced_data import ReducedData
 from subsetry._problem.search_problem import SearchProblem
 from subsetry._results.model import Model, aliased_column
-from subsetry._runtime.progress import Progress, Reporter
+from subsetry._runtime.progress import Progress, Reporter, reporter
 from subsetry._solvers.exact.request import ExactRequest
 from subsetry._solvers.running.run_loop import run_search
 from subsetry.errors import TooLargeError
@@ -41,7 +41,8 @@ def _run(problem: SearchProblem, search: _core.Search, report: Reporter | None) 
 def best_of_size(problem: SearchProblem, size: int, count: int) -> Subsets:
     """The `count` best subsets of `size`."""
     request = ExactRequest.by_size(problem.placed(range(size, size + 1)), count)
-    return _run(problem, request.search(problem.regression.factor), None)
+    with reporter(False) as report:
+        return _run(problem, request.search(problem.regression.factor), report)
 
 
 def models_below(

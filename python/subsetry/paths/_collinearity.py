@@ -13,10 +13,9 @@ from subsetry._constraints.spec import ConstraintSpec
 from subsetry._display.printing import PrintableResult, Section
 from subsetry._display.table import Table, objects
 from subsetry._factorization import Factorization
-from subsetry._inputs import arrays
+from subsetry._inputs.lazy import is_dask
 from subsetry._inputs.spec import DataSpec
-from subsetry._inputs.variables import as_frame
-from subsetry._streams.partitions import is_dask
+from subsetry._inputs.variables import count_rows
 from subsetry.paths._problem import pose
 from subsetry.paths._spectrum import Spectrum
 
@@ -118,8 +117,7 @@ def _with_any_response(X: Any) -> tuple[Any, Any]:
         return X.assign(**{name: 0.0}), name
     if is_dask(X) and X.ndim == 2:
         return X, np.zeros_like(X[:, 0])
-    frame = as_frame(X)
-    return X, np.zeros(len(arrays.matrix("X", X)) if frame is None else frame.length)
+    return X, np.zeros(count_rows(X))
 
 
 def collinearity(

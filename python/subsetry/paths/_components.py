@@ -69,6 +69,9 @@ class ComponentPath(Path):
             t=np.append(np.nan, spectrum.projections / sigma),
         )
 
+    def _axis_in_words(self) -> str:
+        return "Number of principal components"
+
     def _scale_axis(self, ax: Axes, points: Array) -> None:
         ax.locator_params(axis="x", integer=True)
 

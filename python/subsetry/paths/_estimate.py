@@ -9,16 +9,17 @@ import numpy as np
 from subsetry._common.formatting import counted
 from subsetry._common.immutable import read_only
 from subsetry._common.types import Array, Indices
-from subsetry._display.printing import PrintableResult, Section
+from subsetry._display.printing import PrintableResult, Section, with_rows
 from subsetry._display.table import Table, objects
 from subsetry._inputs import predictors_like
 from subsetry._least_squares.fit import centred_prediction
+from subsetry._results.equation import Equation, Terms
 from subsetry._results.model import Model, least_squares_model
 from subsetry.paths._problem import StandardizedProblem
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimate(PrintableResult):
+class Estimate(Equation, PrintableResult):
     """A fitted equation with shrunken coefficients. Like a `Model`, it lists the columns it uses.
 
     Attributes
@@ -85,6 +86,9 @@ class Estimate(PrintableResult):
         """The constant term; 0 if the model has none. It is never shrunk."""
         return self._problem.response_mean - float(self._problem.means[self._places] @ self.coef)
 
+    def _terms(self) -> Terms:
+        return Terms(self._problem.regression, self.columns, self.coef, self.intercept, self.rss)
+
     def predict(self, X: Any) -> Array:
         """Return the fitted value for each row of `X`, which is given as to `Model.predict`."""
         problem, regression = self._problem, self._problem.regression
@@ -117,4 +121,4 @@ class Estimate(PrintableResult):
         )
 
     def _sections(self) -> list[Section]:
-        return [[self._heading(), self.table()]]
+        return [[self._heading(), *self._equation_lines()], with_rows([], self.table())]

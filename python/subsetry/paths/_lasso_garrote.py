@@ -103,8 +103,12 @@ class BoundedPath(Path):
             leaves=absent_here(padded[:-2]),
         )
 
-    def _heading(self) -> str:
-        return super()._heading() + ("" if self.complete else ", stopped by max_size")
+    def _axis_in_words(self) -> str:
+        what = "absolute coefficients" if self.method == "lasso" else "shrinkage factors"
+        return f"Bound on the sum of the {what} (s)"
+
+    def _is_cut_short(self) -> bool:
+        return not self.complete
 
 
 def _unit_costs(problem: StandardizedProblem) -> tuple[Array, float]:

@@ -81,6 +81,14 @@ class Path(PrintableResult):
     def _details(self) -> Table:
         """The method's own columns of `table`."""
 
+    @abstractmethod
+    def _axis_in_words(self) -> str:
+        """What a point is, for the axis of a plot."""
+
+    def _is_cut_short(self) -> bool:
+        """Whether `max_size` ended it."""
+        return False
+
     def _candidates(self) -> Array:
         """The points among which cross-validation chooses."""
         return self.knots
@@ -179,4 +187,5 @@ class Path(PrintableResult):
         )
 
     def _sections(self) -> list[Section]:
-        return [[self._heading(), self.table()]]
+        status = ["Status: stopped by max_size"] if self._is_cut_short() else []
+        return [[self._heading(), self.table()], status]

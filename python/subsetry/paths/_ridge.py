@@ -93,6 +93,9 @@ class RidgePath(Path):
     def _details(self) -> Table:
         return Table(effective_size=self.effective_size)
 
+    def _axis_in_words(self) -> str:
+        return "Ridge constant (d)"
+
     def _scale_axis(self, ax: Axes, points: Array) -> None:
         # An even grid, as the user may give, is clearer on an even scale.
         positive = points[points > 0]

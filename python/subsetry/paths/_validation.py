@@ -12,11 +12,12 @@ from subsetry import _core
 from subsetry._common import validation
 from subsetry._common.formatting import counted
 from subsetry._common.types import Array, Indices
-from subsetry._display.printing import PrintableResult, Section
+from subsetry._display.printing import Pieces, PrintableResult, Section
 from subsetry._display.table import Table, objects
 from subsetry._inputs import Data, prepare_like
 from subsetry._inputs.splits import RandomFolds, Splits, read_folds
 from subsetry._least_squares.reduced_data import ReducedData, reduce
+from subsetry._results.size_limit import CROSS_VALIDATED, still_improving
 from subsetry.errors import InputError
 from subsetry.paths import _plot
 from subsetry.paths._estimate import Estimate
@@ -90,6 +91,13 @@ class Validation(PrintableResult):
         """The most shrunken estimate whose error is within one standard error of the lowest."""
         return self.path.at(float(self.points[self._chosen[1]]))
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """A caution, if the error is lowest where `max_size` ended the path."""
+        if self.path._is_cut_short() and self._chosen[0] == len(self.points) - 1:
+            return (still_improving(CROSS_VALIDATED, self.best.size),)
+        return ()
+
     def table(self) -> Table:
         """Return one row for each point.
 
@@ -108,16 +116,18 @@ class Validation(PrintableResult):
         """Draw the error with its standard error, and mark both choices. Needs the "plot" extra."""
         return _plot.errors(self, ax)
 
-    def _heading(self) -> str:
-        return f"{self.path._heading()}, cross-validated in {self.folds.max() + 1:,} folds"
+    def _heading(self) -> Pieces:
+        folds = counted(int(self.folds.max()) + 1, "fold")
+        return Pieces([f"{self.path._heading()},", f"cross-validated in {folds}"])
 
     def _shown(self) -> Table:
         rows = {name: values[self._chosen] for name, values in self.table().items()}
+        del rows["error"], rows["standard_error"]
         sizes = np.array([self.best.size, self.simplest.size])
         return Table(choice=objects(["best", "simplest"]), **rows, size=sizes)
 
     def _sections(self) -> list[Section]:
-        return [[self._heading(), self._shown()]]
+        return [[self._heading(), self._shown()], [f"Note: {note}" for note in self.notes]]
 
 
 def _rows(regression: ReducedData, X: Any, y: Any, weights: Any) -> Data:

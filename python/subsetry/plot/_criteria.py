@@ -6,14 +6,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from subsetry.plot._axes import ACCENT, LITERAL, MAIN, MUTED, axes, legend
-from subsetry.plot._scores import Scores, scores
+from subsetry.plot._axes import LITERAL, MAIN, MUTED, SIZE, axes, caution, cut_off, legend, ring
+from subsetry.plot._decisive import ceiling
+from subsetry.plot._scores import Scores, is_rss, scores
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from subsetry._common.types import Indices
     from subsetry._results.selection import Selection
+    from subsetry._results.selection_printing import Choice
+
+# An RSS that falls by more than this factor is drawn on a logarithmic scale.
+_WIDEST_LINEAR = 10.0
 
 
 def _draw(ax: Axes, x: Indices, scored: Scores) -> None:
@@ -21,20 +26,24 @@ def _draw(ax: Axes, x: Indices, scored: Scores) -> None:
     ax.plot(x[leaders], values[leaders], "o-", color=MAIN, ms=5, label="best kept of each size")
     if len(others := np.setdiff1d(np.arange(len(x)), leaders)):
         ax.plot(x[others], values[others], ".", color=MUTED, zorder=1.5, label="others kept")
-    point = x[scored.chosen], values[scored.chosen]
-    ax.plot(*point, "o", color=ACCENT, ms=12, fillstyle="none", mew=2, label=scored.verdict)
+    ring(ax, x[scored.chosen], values[scored.chosen], scored.verdict)
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     ax.set_ylabel(scored.label, **LITERAL)
+    caution(ax, scored.notes)
 
 
 def criterion(selection: Selection, criterion: Any = "bic", ax: Axes | None = None) -> Axes:
     """Plot a criterion against size for every model kept, and ring the one that it picks.
 
+    Where the worst models would flatten the rest, the view ends before them, and triangles mark
+    their sizes; ``ax.autoscale()`` brings them back.
+
     Parameters
     ----------
     selection : Selection
     criterion : str or float
-        Anything that `Selection.select` takes.
+        Anything that `Selection.select` takes, or "rss". The RSS chooses nothing, so the ring is
+        then on the model that is marked when `selection` prints.
     ax : matplotlib.axes.Axes, optional
         By default, that of a new figure.
 
@@ -53,13 +62,28 @@ def criterion(selection: Selection, criterion: Any = "bic", ax: Axes | None = No
     >>> import subsetry as ss
     >>> selection = ss.best_subsets(ss.datasets.load_table("steam"), "steam", n_best=3)
     >>> ss.plot.criterion(selection, "aic").get_ylabel()
-    'AIC'
+    'Akaike information criterion (AIC)'
     """
-    scored = scores(selection, criterion)
-    ax = axes(ax)
+    return against_size(selection, criterion, ax, None)
+
+
+def against_size(
+    selection: Selection, criterion: Any, ax: Axes | None, choice: Choice | None
+) -> Axes:
+    scored = scores(selection, criterion, choice)
+    ax, losses, sign = axes(ax), scored.losses, -1 if scored.rising else 1
     _draw(ax, scored.sizes, scored)
-    ax.set_xlabel("Size (number of columns)")
-    legend(ax)
+    place: dict[str, Any] = {}
+    if is_rss(criterion):
+        if 0 < _WIDEST_LINEAR * losses.min() < losses.max():
+            ax.set_yscale("log")
+    elif (end := ceiling(losses[scored.leaders], losses[scored.chosen])) is not None:
+        best = losses[np.isfinite(losses)].min()
+        cut_off(ax, scored.sizes, scored.values, sign * best, sign * end)
+        # Clear of the best models, and of the triangles.
+        place = {"loc": "lower center" if scored.rising else "upper center", "borderaxespad": 2}
+    ax.set_xlabel(SIZE)
+    legend(ax, **place)
     return ax
 
 
@@ -93,7 +117,7 @@ def cp(selection: Selection, ax: Axes | None = None) -> Axes:
     >>> import subsetry as ss
     >>> selection = ss.best_subsets(ss.datasets.load_table("hald"), "heat", n_best=6)
     >>> ss.plot.cp(selection).get_ylabel()
-    'Cp'
+    "Mallows' prediction criterion (Cp)"
     """
     scored = scores(selection, "cp")
     ax = axes(ax)
@@ -105,12 +129,9 @@ def cp(selection: Selection, ax: Axes | None = None) -> Axes:
     ax.set_xlim(*ends)
 
     lowest = scored.values[scored.chosen]
-    bottom, top = min(0.0, lowest), max(3.0 * counts.max(), 3.0 * lowest)
+    bottom, top = min(0.0, np.nanmin(scored.values)), max(3.0 * counts.max(), 3.0 * lowest)
     if np.nanmax(scored.values) > top:
-        ax.set_ylim(bottom - 0.04 * (top - bottom), top)
-        above = np.unique(counts[scored.values > top])
-        height = np.full(len(above), top - 0.015 * (top - bottom))
-        ax.plot(above, height, "^", color=MUTED, label="more above this height")
+        cut_off(ax, counts, scored.values, bottom, top)
     ax.set_xlabel(f"p (number of coefficients{', with the intercept' if intercept else ''})")
     legend(ax)
     return ax

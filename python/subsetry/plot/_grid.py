@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from subsetry._common import validation
-from subsetry.plot._axes import ACCENT, LITERAL, MAIN, axes, labels
+from subsetry.plot._axes import ACCENT, LITERAL, MAIN, SIZE, axes, caution, label_inches, labels
 from subsetry.plot._scores import Scores, scores
 
 if TYPE_CHECKING:
@@ -15,11 +15,15 @@ if TYPE_CHECKING:
 
     from subsetry._common.types import Indices
     from subsetry._results.selection import Selection
+    from subsetry._results.selection_printing import Choice
 
+MOST_MODELS = 60
 # Above this many candidates, those that are in no model get no row.
 _MOST_ROWS = 60
 # In inches.
-_CELL, _LETTER, _MOST_EXTENT = 0.19, 0.075, 40.0
+_CELL, _MOST_EXTENT = 0.19, 40.0
+# The cells are at least as wide as the words above and below them.
+_NARROWEST = 4.0
 # In points.
 _LARGEST_FONT, _SMALLEST_FONT = 9.0, 3.0
 
@@ -30,7 +34,7 @@ def grid(
     ax: Axes | None = None,
     *,
     order: str = "size",
-    max_models: int = 60,
+    max_models: int = MOST_MODELS,
 ) -> Axes:
     """Show which columns each model holds: the names down the side, and the models across.
 
@@ -65,9 +69,20 @@ def grid(
     >>> [label.get_text() for label in ss.plot.grid(selection).get_yticklabels()]
     ['x1', 'x2', 'x3', 'x4']
     """
+    return cells_of(selection, criterion, ax, order, max_models, None)
+
+
+def cells_of(
+    selection: Selection,
+    criterion: Any,
+    ax: Axes | None,
+    order: str,
+    max_models: int,
+    choice: Choice | None,
+) -> Axes:
     by_size = validation.choice("order", order, ("size", "criterion")) == "size"
     max_models = validation.integer("max_models", max_models, least=1)
-    scored = scores(selection, criterion)
+    scored = scores(selection, criterion, choice)
     shown = _shown(scored, by_size, max_models)
     models = [scored.models[position] for position in shown]
     columns = list(selection._regression.columns)
@@ -78,8 +93,10 @@ def grid(
     cells = np.zeros((len(columns), len(models)))
     for place, model in enumerate(models):
         cells[np.searchsorted(columns, model.columns), place] = 1 + (shown[place] == scored.chosen)
-    width = _LETTER * max(map(len, names), default=0) + _CELL * len(models) + 1
-    size = np.clip([width, _CELL * len(names) + 1.2], [6.4, 3.2], _MOST_EXTENT)
+    width = label_inches(names) + max(_CELL * len(models), _NARROWEST) + 1
+    size = np.clip(
+        [width, _CELL * len(names) + 1.2 + 0.4 * len(scored.notes)], [6.4, 3.2], _MOST_EXTENT
+    )
     ax = axes(ax, (size[0], size[1]))
     _paint(ax, cells)
 
@@ -95,18 +112,21 @@ def grid(
         if len(models) < len(scored.models)
         else ""
     )
-    ax.set_xlabel(("Size" if by_size else scored.label) + part, **LITERAL)
+    ax.set_xlabel((SIZE if by_size else scored.label) + part, **LITERAL)
+    ax.set_ylabel("Column (filled if in the model)")
+    caution(ax, scored.notes)
     ax.set_title(scored.verdict, loc="right", fontsize="small", color=ACCENT, **LITERAL)
     return ax
 
 
 def _shown(scored: Scores, by_size: bool, most: int) -> Indices:
     """The positions of the models to draw, from left to right."""
+    is_other = np.arange(len(scored.sizes)) != scored.chosen
     best_first = np.lexsort((scored.sizes, scored.losses))
     if not by_size:
         return best_first[:most]
     runner_up = ~np.isin(best_first, scored.leaders)
-    kept = best_first[np.argsort(runner_up, kind="stable")][:most]
+    kept = best_first[np.lexsort((runner_up, is_other[best_first]))][:most]
     return kept[np.argsort(scored.sizes[kept], kind="stable")]
 
 

@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from subsetry._common import validation
+from subsetry._common.types import Array
 from subsetry._results.model import Model
-from subsetry.plot._axes import LITERAL, MAIN, axes, ensure_kind, shortened
+from subsetry._results.row_names import row_name
+from subsetry.plot._axes import LITERAL, MAIN, axes, caution, ensure_kind, labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ROWS_NUMBERED = 3
+_ROWS_NAMED = 3
 # Above this many rows, the points are small and faint, and stay an image in a vector file.
 _CROWD = 2000
 
@@ -27,9 +29,9 @@ def residuals(
     y: Any = None,
     weights: Any = None,
 ) -> Axes:
-    """Plot residuals against fitted values, and number the three rows of most influence.
+    """Plot residuals against fitted values, and name the three rows of most influence.
 
-    Influence is Cook's distance, and rows are numbered from 0.
+    Influence is Cook's distance, and rows are named by the frame's index, or else numbered from 0.
 
     Parameters
     ----------
@@ -67,17 +69,25 @@ def residuals(
     ax.scatter(fitted, values, s=size, alpha=alpha, color=MAIN, linewidths=0, rasterized=crowded)
     ax.axhline(0, color="0.3", linewidth=1, linestyle="--")
     influence = np.nan_to_num(table["cooks_distance"])
-    for place in np.argsort(-influence, kind="stable")[:_ROWS_NUMBERED]:
+    for place in np.argsort(-influence, kind="stable")[:_ROWS_NAMED]:
         if influence[place] > 0:
             ax.annotate(
-                f"row {table['row'][place]}",
+                labels([row_name(table, place)])[0],
                 (fitted[place], values[place]),
                 xytext=(0, 5),
                 textcoords="offset points",
-                horizontalalignment="center",
+                horizontalalignment=_side(fitted, place),
                 fontsize="small",
+                **LITERAL,
             )
     ax.margins(0.08)
-    ax.set_xlabel(f"Fitted {shortened(model._regression.design.response)}", **LITERAL)
-    ax.set_ylabel("Studentized residual" if studentized else "Residual")
+    ax.set_xlabel(f"Fitted {labels([model._regression.design.response])[0]}", **LITERAL)
+    ax.set_ylabel("Studentized residual" if studentized else "Residual (observed less fitted)")
+    caution(ax, [] if model.note is None else [f"This model is the {model.note}."])
     return ax
+
+
+def _side(x: Array, place: int) -> str:
+    """How to align the name of a point so that it stays inside the frame."""
+    share = (x[place] - x.min()) / (np.ptp(x) or np.inf)
+    return "left" if share < 0.15 else "right" if share > 0.85 else "center"

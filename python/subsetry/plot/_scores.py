@@ -7,13 +7,40 @@ import numpy as np
 
 from subsetry._common.formatting import counted, printable
 from subsetry._common.types import Array, Indices
+from subsetry._criteria.base import Criterion
 from subsetry._criteria.lookup import lookup
 from subsetry._results.model import Model
 from subsetry._results.selection import Selection
+from subsetry._results.selection_printing import Choice, default_choice, limit_notes
 from subsetry.plot._axes import ensure_kind
 
 # More characters than this do not fit in a legend.
 _LONGEST_LIST = 48
+_IN_WORDS = {
+    "rss": "Residual sum of squares (RSS)",
+    "r2": "Share of variation explained (R²)",
+    "adjusted_r2": "Share of variation explained (adjusted R²)",
+    "s2": "Residual variance (s²)",
+    "cp": "Mallows' prediction criterion (Cp)",
+    "cp_gilmour": "Mallows' prediction criterion (Gilmour's Cp)",
+    "cp_floored": "Mallows' prediction criterion (floored Cp)",
+    "cp_shrunk": "Mallows' prediction criterion (shrunk Cp)",
+    "aic": "Akaike information criterion (AIC)",
+    "aicc": "Corrected Akaike information criterion (AICc)",
+    "bic": "Bayesian information criterion (BIC)",
+    "hq": "Hannan-Quinn information criterion",
+    "ric": "Risk inflation criterion (RIC)",
+    "mdl": "Description length (MDL)",
+    "mdl_determinant": "Description length (Rissanen's MDL)",
+    "msep_cp": "Mean squared error of prediction, from Cp",
+    "msep_fixed": "Mean squared error of prediction, fixed predictors",
+    "msep_random": "Mean squared error of prediction, random predictors",
+    "press": "Leave-one-out sum of squares (PRESS)",
+    **{
+        name: f"Nechval's selection criterion ({name.upper()})"
+        for name in ("psc", "mpsc", "mmpsc", "ppsc", "mppsc")
+    },
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +60,10 @@ class Scores:
     chosen: int
     #: The model that the criterion prefers at each size, ascending.
     leaders: Indices
+    #: What chose, which for a plot of the RSS is not what is plotted.
+    chooser: str
+    rising: bool
+    notes: list[str]
 
     @property
     def verdict(self) -> str:
@@ -40,16 +71,40 @@ class Scores:
         model = self.models[self.chosen]
         names = printable(", ".join(model.names))
         what = names if 0 < len(names) <= _LONGEST_LIST else counted(model.size, "column")
-        return f"chosen by {self.label}: {what}"
+        return f"chosen by {self.chooser}: {what}"
 
 
-def scores(selection: Selection, criterion: Any) -> Scores:
+def is_rss(criterion: object) -> bool:
+    return isinstance(criterion, str) and criterion.strip().lower() == "rss"
+
+
+def scores(selection: Selection, criterion: Any, choice: Choice | None = None) -> Scores:
+    """`choice` takes the place of the criterion's own. The RSS has the selection's."""
     ensure_kind("selection", selection, Selection, "Pass the result of a search.")
-    chosen, known = selection.select(criterion), lookup(criterion)
-    table = selection.table([criterion])
-    sizes, values = table["size"], table[known.name]
-    losses = np.where(np.isnan(values), np.inf, -values if known.higher_is_better else values)
+    if is_rss(criterion):
+        table, label, rising = selection.table([]), _IN_WORDS["rss"], False
+        values = table["rss"]
+        choice = choice or default_choice(selection) or Choice(selection.select("r2"), "RSS")
+    else:
+        known, choice = lookup(criterion), choice or Choice.by(selection, criterion)
+        table, label, rising = (
+            selection.table([criterion]),
+            _in_words(known),
+            known.higher_is_better,
+        )
+        values = table[known.name]
+    sizes, losses = table["size"], np.where(np.isnan(values), np.inf, -values if rising else values)
     order = np.lexsort((losses, sizes))
     leaders = order[np.unique(sizes[order], return_index=True)[1]]
-    position = [model.columns for model in selection.models].index(chosen.columns)
-    return Scores(selection.models, known.label, sizes, values, losses, position, leaders)
+    position = [model.columns for model in selection.models].index(choice.model.columns)
+    chooser, notes = choice.label or "the stopping rule", limit_notes(selection, choice)
+    return Scores(
+        selection.models, label, sizes, values, losses, position, leaders, chooser, rising, notes
+    )
+
+
+def _in_words(known: Criterion) -> str:
+    name, bracket, options = known.name.partition("(")
+    if known.function is not None or name not in _IN_WORDS:
+        return known.label
+    return _IN_WORDS[name] + (f"\nwith {options.removesuffix(')')}" if bracket else "")

@@ -1,0 +1,47 @@
+"""What every command that searches does: read the file, search, and write the result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import subsetry as ss
+from subsetry._cli.output import Output
+from subsetry.errors import SearchInterrupted
+
+if TYPE_CHECKING:
+    from subsetry._cli.data import LoadedFile
+
+
+def search_and_write(
+    search: Callable[..., ss.Selection],
+    data: LoadedFile,
+    groups: Any,
+    constraints: dict[str, Any],
+    options: dict[str, Any],
+    output: Output,
+    *,
+    table: str | None = None,
+    executor: Any = None,
+) -> None:
+    """`groups` are the labels for `--row-groups`, and `options` the search's own keywords."""
+    validator, notes = None, []
+    running = {} if executor is None else {"executor": executor}
+    try:
+        with data.file_rows():
+            if output.cross_validates:
+                validator, options = output.validator(
+                    search, data, groups, constraints, options, executor
+                )
+            selection = search(
+                data.frame, data.response, **data.keywords, **constraints, **options, **running
+            )
+    except SearchInterrupted as interrupt:
+        output.write(interrupt.selection, data, table)
+        raise
+    if validator is not None and "time_limit" in options:
+        notes.append(
+            f"This search and that of each fold had {options['time_limit']:.3g} s of the time "
+            "limit. A fold whose search was stopped used its best models so far."
+        )
+    output.write(selection, data, table, validator, notes)

@@ -1,0 +1,27 @@
+"""How a model prints."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from subsetry._common.formatting import counted
+from subsetry._display.numbers import number, plain
+from subsetry._display.printing import Pieces, Section, listed
+
+if TYPE_CHECKING:
+    from subsetry._results.model import Model
+
+
+def equation_lines(model: Model) -> list[Pieces]:
+    """The equation, with all that is needed to read it."""
+    aliased = [listed("Aliased, and so without a coefficient:", model.aliased)]
+    return [*model._equation_lines(), *(aliased if model.aliased else [])]
+
+
+def model_sections(model: Model) -> list[Section]:
+    figures = (
+        f"{counted(model.size, 'column')} on {counted(model.n_rows, 'row')}: "
+        f"R^2 {number(model.r2)}, sigma {plain(model.sigma, 5)}, RSS {plain(model.rss, 6)}"
+    )
+    note = [] if model.note is None else [f"Note: it is the {model.note}."]
+    return [[*equation_lines(model), figures, *note]]

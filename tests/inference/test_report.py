@@ -61,9 +61,10 @@ def test_the_report_holds_what_the_methods_give(pollute):
     assert len(pollute.adequate) == len(inference.adequate_subsets(POLLUTE, "mort", max_size=4))
 
 
-def test_the_text_fits_one_screen(pollute):
+def test_the_text_fits_a_terminal(pollute):
     lines = repr(pickle.loads(pickle.dumps(pollute))).splitlines()
-    assert len(lines) <= 36
+    assert lines[0].startswith("mort can be predicted")
+    assert lines[-1].startswith("Status: the choice is proven optimal")
     assert max(map(len, lines)) <= 100
     for label, mse in [("honest", pollute.validation.mse), ("naive", pollute.validation.naive_mse)]:
         assert any(label in line and f" {np.sqrt(mse):.4g} " in line for line in lines)
@@ -73,7 +74,7 @@ def test_the_page_is_self_contained(pollute, tmp_path):
     pollute.save(tmp_path / "report.html")
     source = (tmp_path / "report.html").read_text(encoding="utf-8")
     page = Page(source)
-    assert page.tags.count("svg") == page.tags.count("table") == 3
+    assert page.tags.count("svg") == page.tags.count("table") == 4
     assert not {"script", "link", "img", "iframe"} & set(page.tags)
     assert not {"src", "href"} & {name for name, _ in page.attributes}
     assert "url(" not in source
@@ -134,7 +135,9 @@ def run(flags, code=0):
 
 
 def test_the_command_prints_and_saves_the_report(frame, tmp_path):
-    expected = inference.report(frame, "y", **QUICK)
+    expected = inference.report(frame, "y", source="data.csv", **QUICK)
+    # The first row of data is on line 2.
+    expected = expected._labelled(np.arange(len(frame)) + 2)
     assert run("-y y --html page.html").stdout == f"{expected}\n"
     assert (tmp_path / "page.html").read_text(encoding="utf-8") == expected.to_html()
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +17,14 @@ from subsetry._cli.flags import (
     count_flag,
     criterion_flag,
     given,
+    number_flag,
     progress_flag,
     threads_flag,
 )
 from subsetry._cli.output import format_flag
+from subsetry._cli.rows import load_with_groups, row_groups_flag, row_labels
 from subsetry._cli.scheduler import connected, scheduler_flag
-from subsetry._cli.writers import csv_text, json_text
+from subsetry._cli.writers import json_text, records, table_csv
 from subsetry._files.options import ReadOptions
 
 _SEARCHES = {
@@ -41,12 +42,14 @@ _SEARCHES = {
 @criterion_flag("--criterion", help="What the search chooses by.  [default: bic]")
 @count_flag("--size", 0, "Choose a subset of this size instead.")
 @count_flag("--folds", 2, "For cross-validation.  [default: 10]")
+@row_groups_flag
 @count_flag("--repeats", 1, "How many times to draw the folds.  [default: 10]")
 @count_flag("--replicates", 1, "Bootstrap samples.  [default: 2000]")
 @click.option(
     "--alpha", type=float, metavar="P", help="For the subsets that fit as well.  [default: 0.05]"
 )
 @count_flag("--seed", 0, "Draw other folds and samples.  [default: 0]")
+@number_flag("--time-limit", "SECONDS", "Finish by then, and say what was cut or is unproved.")
 @threads_flag
 @scheduler_flag
 @progress_flag
@@ -68,24 +71,23 @@ def report(
     progress: bool,
     format: str,
     html: Path | None,
+    row_groups: str | None,
     **options: Any,
 ) -> None:
     """Choose a model, and repeat the search on resampled data to see how far to trust it.
 
-    The report has the honest prediction error beside the naive one, how stable each column is,
-    coefficients corrected for selection, and the subsets that fit as well. FILE is CSV, TSV,
+    The report has a verdict and the equation, the honest prediction error, how stable each column
+    is, the rows that change the choice, and the subsets that fit as well. FILE is CSV, TSV,
     space-aligned text, Parquet or xlsx. Without it, or with -, standard input is read.
 
     \b
     Example:
       subsetry report data.csv --response y --html report.html
     """
-    from subsetry._cli.data import load
-
     if size is not None and (criterion, constraints.min_size, constraints.max_size) != (None,) * 3:
         raise click.UsageError("--size takes the place of --criterion, --min-size and --max-size.")
     check_destinations(source.file, {"--html": html})
-    data = load(source, reading)
+    data, groups = load_with_groups(source, reading, row_groups, whole=True)
     rule = (
         {"criterion": "bic" if criterion is None else criterion} if size is None else {"size": size}
     )
@@ -95,24 +97,28 @@ def report(
             data.frame,
             data.response,
             procedure=procedure,
+            row_groups=groups,
+            source="standard input" if source.file == "-" else Path(source.file).name,
             executor=executor,
             progress=progress,
             **data.keywords,
             **given(options),
-        )
+        )._labelled(row_labels(data))
     # First, so that a reader who stops early does not cost the page.
     if html is not None:
         result.save(html)
-    click.echo(_WRITERS[format](result))
+    if format == "json":
+        click.echo(_json(result, data.table.row_numbers))
+    elif format == "csv":
+        click.echo(table_csv(result.table()))
+        for note in result.notes:
+            click.echo(f"Note: {note}", err=True)
+    else:
+        click.echo(str(result))
 
 
-def _records(table: ss.Table) -> list[dict[str, Any]]:
-    # Positions among the candidates would be mistaken for positions in the file.
-    columns = {name: values for name, values in table.items() if name != "columns"}
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-
-
-def _json(result: ss.inference.Report) -> str:
+def _json(result: ss.inference.Report, row_numbers: Any) -> str:
+    rows = result.influential_rows
     model, validation, bootstrap = result.model, result.validation, result.bootstrap
     return json_text(
         {
@@ -130,22 +136,19 @@ def _json(result: ss.inference.Report) -> str:
                 "monte_carlo_error": validation.monte_carlo_error / model.n_rows,
                 "naive_mse": validation.naive_mse,
             },
-            "by_size": _records(result.by_size.table()),
-            "columns": _records(result.table()),
+            "by_size": records(result.by_size.table()),
+            "columns": records(result.table()),
             "same_subset": bootstrap.selected.sum() / bootstrap.frequencies.total,
-            "adequate": None if result.adequate is None else _records(result.adequate.table()),
+            "adequate": None if result.adequate is None else records(result.adequate.table()),
             "notes": result.notes,
+            "verdict": result.verdict,
+            "equation": model.equation,
+            "reference_levels": model.reference_levels,
+            "influential_rows": records(rows | {"row": row_numbers[rows["row"]]}),
+            **{
+                key: getattr(result, key)
+                for key in ("n_rows_tried", "optimal", "finished", "source")
+            },
+            "version": ss.__version__,
         }
     )
-
-
-def _csv(result: ss.inference.Report) -> str:
-    table = result.table()
-    return csv_text(list(table), zip(*table.values(), strict=True))
-
-
-_WRITERS: dict[str, Callable[[ss.inference.Report], str]] = {
-    "table": str,
-    "json": _json,
-    "csv": _csv,
-}

@@ -1,30 +1,39 @@
 """The practical answer in one call."""
 
 import math
+import os
+import time
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from subsetry._common import validation
-from subsetry._common.formatting import counted, listing
+from subsetry._common.formatting import counted
 from subsetry._common.types import FilePath
 from subsetry._criteria.lookup import lookup
 from subsetry._display.printing import Tabular
 from subsetry._display.table import Table, objects
 from subsetry._inputs.spec import DataSpec
 from subsetry._results.model import Model
-from subsetry._runtime.progress import Reporter
-from subsetry.errors import TooLargeError
-from subsetry.inference import _report_layout
+from subsetry._results.row_names import label_column
+from subsetry._runtime.progress import Progress, Reporter
+from subsetry.errors import InputTypeError, TooLargeError
+from subsetry.inference import (
+    _influence,
+    _report_layout,
+    _report_notes,
+    _report_page,
+    _report_words,
+)
 from subsetry.inference._adequate import AdequateSubsets, adequate_subsets
 from subsetry.inference._bootstrap import Resampled, resampled
 from subsetry.inference._cross_validation import CrossValidation, validate
-from subsetry.inference._engine import Runner, quiet
-from subsetry.inference._folds import with_folds
+from subsetry.inference._engine import quiet
+from subsetry.inference._folds import count_of, with_folds
+from subsetry.inference._pacing import PacedRunner, Stage
 from subsetry.inference._procedures import BestSubsets, BuiltIn, Procedure
-from subsetry.inference._results import unranked
 from subsetry.inference._stepwise import Forward, Stepwise
 from subsetry.inference._study import BY_BIC, Study
 
@@ -34,6 +43,8 @@ _SIZES_BEYOND = 3
 _MOST_ADEQUATE = 20_000
 # Whoever chose a heuristic may have done so because an exact search of more is out of reach.
 _MOST_SUBSETS_SEARCHED = 10**10
+# Under a time limit, no search on a bootstrap sample takes so long that fewer are done.
+_FEWEST_SAMPLES = 100
 _SEARCHES = {
     "best": "best subsets",
     "forward": "forward selection",
@@ -44,7 +55,7 @@ _SEARCHES = {
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Report(Tabular):
-    """What `report` returns. It prints on one screen, and shows as a page in a notebook.
+    """What `report` returns. It prints as text, and shows as a page in a notebook.
 
     Attributes
     ----------
@@ -61,6 +72,18 @@ class Report(Tabular):
         It holds the frequencies and the corrected coefficients.
     adequate : AdequateSubsets or None
         Those that are no larger than `model`. If it is None, `notes` says why.
+    influential_rows : Table
+        The rows without which the procedure chooses other columns, the most influential first:
+        each one's `row`, its `label` if the frame has an index, its `residual`, the columns that
+        the choice then `leaves`, and those that it `enters`.
+    n_rows_tried : int
+        The rows that were left out in turn: all of up to 1,000, or else the 100 most influential.
+    optimal : bool
+        Whether `model` is proved best. Only `BestSubsets` proves that.
+    finished : bool
+        False if `time_limit` cut anything short. `notes` says what.
+    source : str or None
+        What the page calls the data.
     notes : tuple of str
         What was left out, or deserves caution.
 
@@ -75,7 +98,28 @@ class Report(Tabular):
     by_size: CrossValidation
     bootstrap: Resampled
     adequate: AdequateSubsets | None
+    influential_rows: Table
+    n_rows_tried: int
+    optimal: bool
+    finished: bool
+    source: str | None
     notes: tuple[str, ...]
+    #: The diagnostics of `model`.
+    _rows: Table
+    _is_weighted: bool
+
+    @property
+    def verdict(self) -> str:
+        """The findings in plain words, with which the text and the page open."""
+        return " ".join(_report_words.verdict(self))
+
+    def _labelled(self, labels: Any) -> "Report":
+        """The same report, with a label for each row of the data."""
+        rows, influential = (
+            Table(table, **label_column(labels, table["row"]))
+            for table in (self._rows, self.influential_rows)
+        )
+        return replace(self, _rows=rows, influential_rows=influential)
 
     def table(self) -> Table:
         """Return a row for each candidate column, the chosen ones first and then by stability.
@@ -102,7 +146,7 @@ class Report(Tabular):
 
     def to_html(self) -> str:
         """Return a whole page with plots. It has no scripts, and refers to no other file."""
-        return _report_layout.page(self)
+        return _report_page.page(self)
 
     def save(self, path: FilePath) -> None:
         """Write `to_html` to a file."""
@@ -112,7 +156,7 @@ class Report(Tabular):
         return _report_layout.text(self)
 
     def _repr_html_(self) -> str:
-        return _report_layout.fragment(self)
+        return _report_page.fragment(self)
 
 
 def report(
@@ -125,9 +169,12 @@ def report(
     missing: str = "raise",
     procedure: Procedure = BY_BIC,
     folds: Any = None,
+    row_groups: Any = None,
     repeats: int = 10,
     replicates: int = 2000,
     alpha: float = 0.05,
+    source: FilePath | None = None,
+    time_limit: float | None = None,
     seed: int | None = 0,
     threads: int | None = None,
     executor: Executor | None = None,
@@ -136,20 +183,27 @@ def report(
     """Choose a model, and say how far to trust it.
 
     The report has the prediction error from `cross_validate` beside the naive one, the stability of
-    each column and the corrected coefficients from `bootstrap`, and the rivals from
-    `adequate_subsets`. It repeats the search about ``replicates + 2 * folds * repeats`` times.
+    each column and the corrected coefficients from `bootstrap`, the rivals from
+    `adequate_subsets`, and the rows that change the choice. It repeats the search about
+    ``replicates + 2 * folds * repeats`` times, and once for each of up to 1,000 rows.
 
     Parameters
     ----------
-    X, y, formula, intercept, weights, missing, procedure, folds, repeats
+    X, y, formula, intercept, weights, missing, procedure, folds, row_groups, repeats
         As in `cross_validate`. The default procedure is best subsets by BIC.
     replicates : int
         The number of bootstrap samples. They are of residuals, unless the model with every column
         leaves none.
     alpha : float
         The level of the test of adequacy.
+    source : str or path, optional
+        What to call the data, such as the name of its file.
+    time_limit : float, optional
+        Seconds for the whole report. Fewer replicates are then run, and an exact search that takes
+        too long gives its best so far. `Report.notes` says what was cut. A stepwise search or a
+        function is never stopped halfway.
     seed, threads, executor, progress
-        As in `cross_validate`.
+        As in `cross_validate`. Progress includes the first search, and a forecast of the whole.
 
     Returns
     -------
@@ -171,38 +225,54 @@ def report(
     repeats = validation.integer("repeats", repeats, least=1)
     count = validation.integer("replicates", replicates, least=1)
     alpha = validation.probability("alpha", alpha)
-    runner = Runner(seed, threads, executor, progress)
+    if source is not None and not isinstance(source, str | os.PathLike):
+        raise InputTypeError(f"source must be a name or a path, not {source!r}.")
+    runner = PacedRunner(seed, threads, executor, progress, time_limit)
     spec = DataSpec(formula, intercept, weights, missing)
-    study, folds = with_folds("report", X, y, spec, procedure, runner, folds, None)
+    study, splits = with_folds("report", X, y, spec, procedure, runner, folds, row_groups)
     saturated = bool(np.isnan(study.regression.full_variance))
-    with runner.reporting():
-        validated = by_size = validate(study, folds, repeats)
-        if isinstance(procedure, BuiltIn) and not study.by_size:
-            by_size = validate(study.under(_each_size(procedure, study.model.size)), folds, repeats)
-        bootstrap = resampled(study, "pairs" if saturated else "residuals", count)
+    n_splits, n_folds = count_of(splits, repeats), count_of(splits, 1)
+    n_rows = _influence.n_to_try(study.regression.n_rows)
+    runner.planned = 2 * n_splits + n_rows + count
+    stages: dict[str, Stage] = {}
 
-    adequate, notes = None, []
-    if saturated:
-        notes.append(
-            "The model with every column fits exactly, so whole rows were resampled, and no subset "
-            "can be tested against it. A criterion then favours large models: limit the size."
-        )
-    else:
-        adequate, notes = _adequate(study, alpha)
-    if aliased := study.model.aliased:
-        notes.append(
-            f"The chosen terms overlap. Aliased, and so without a coefficient: {listing(aliased)}."
-        )
-    if np.isnan(bootstrap.monte_carlo_error).any():
-        notes.append(
-            "Too few resamples chose the same subset to correct its coefficients reliably."
-        )
-    if failed := validated.n_failed + bootstrap.n_failed:
-        notes.append(f"The procedure could choose nothing in {counted(failed, 'sample')}.")
-    if deficient := validated.n_deficient + bootstrap.n_deficient:
-        notes.append(f"Some columns became dependent in {counted(deficient, 'sample')}.")
-    if len(skipped := by_size.sizes[np.isnan(by_size.errors)]):
-        notes.append(unranked(skipped))
+    # Under a time limit, each stage has a share of what is left, and the bootstrap has the rest.
+    with runner.pacing():
+        is_proved = sizes_are_proved = runner.search(study, 0.4)
+        with runner.stage(study, 0.25, n_folds, n_folds) as stages["prediction error"]:
+            validated = by_size = validate(study, splits, repeats)
+
+        rows = _influence.diagnostics(study, study.model)
+        order, without = _influence.suspects(study, rows), None
+        # Between searches that were cut short, a difference says nothing of the row.
+        if is_proved:
+            with runner.stage(study, 0.2, 1) as stages["rows that change the choice"]:
+                without = _influence.without_each(study, order)
+            without = None if stages["rows that change the choice"].n_unproved else without
+        else:
+            runner.planned -= n_rows
+
+        share = 0.15 if is_proved else None
+        rivals = (None, []) if saturated else _adequate(study, alpha, runner, share)
+
+        if isinstance(procedure, BuiltIn) and not study.by_size:
+            each = study.under(_each_size(procedure, study.model.size))
+            sizes_are_proved = runner.search(each, 0.1)
+            with runner.stage(each, 0.3, n_folds, n_folds) as stages["error of each size"]:
+                by_size = validate(each, splits, repeats)
+        else:
+            runner.planned -= n_splits
+
+        with runner.stage(study, 1.0, _FEWEST_SAMPLES) as stages["stability and the correction"]:
+            bootstrap = resampled(study, "pairs" if saturated else "residuals", count)
+
+    cuts = _report_notes.cuts(is_proved, stages)
+    if is_proved and not sizes_are_proved:
+        cuts.append("The time limit stopped the search for the best subset of each other size.")
+    if rivals is None:
+        cuts.append("The time limit left no time to find the subsets that fit as well.")
+    adequate, notes = rivals or (None, [])
+    cautions = _report_notes.cautions(study, validated, by_size, bootstrap)
     return Report(
         model=study.model,
         method=_in_words(procedure),
@@ -210,7 +280,14 @@ def report(
         by_size=by_size,
         bootstrap=bootstrap,
         adequate=adequate,
-        notes=tuple(notes),
+        influential_rows=_influence.changes(study, rows, order, without),
+        n_rows_tried=0 if without is None else without.count,
+        optimal=is_proved and isinstance(procedure, BestSubsets),
+        finished=not cuts,
+        source=None if source is None else os.fspath(source),
+        notes=(*cuts, *_report_notes.size_limit(study), *notes, *cautions),
+        _rows=rows,
+        _is_weighted=study.data.weights is not None,
     )
 
 
@@ -224,11 +301,28 @@ def _each_size(procedure: BuiltIn, size: int) -> BuiltIn:
     )
 
 
-def _adequate(study: Study, alpha: float) -> tuple[AdequateSubsets | None, list[str]]:
+class _OutOfTime(Exception):
+    """Ends a search that has no time limit of its own."""
+
+
+def _adequate(
+    study: Study, alpha: float, runner: PacedRunner, share: float | None
+) -> tuple[AdequateSubsets | None, list[str]] | None:
+    """The subsets and the notes on them. None if its `share` of the time is too short."""
     regression, size = study.regression, study.model.size
     count = math.comb(len(regression.columns), min(size, len(regression.columns) // 2))
     if count > _MOST_SUBSETS_SEARCHED and not isinstance(study.procedure, BestSubsets):
         return None, ["There are too many subsets to search for those that fit as well."]
+    if share is None:
+        return None
+    end = time.monotonic() + runner.seconds(share)
+
+    def watch(state: Progress) -> None:
+        if not state.finished:
+            runner.tell_of("search for rivals", state)
+            if time.monotonic() > end:
+                raise _OutOfTime
+
     # The second test passes far fewer.
     for method in ("aitkin", "cox_snell"):
         try:
@@ -239,8 +333,11 @@ def _adequate(study: Study, alpha: float) -> tuple[AdequateSubsets | None, list[
                 alpha=alpha,
                 method=method,
                 max_models=_MOST_ADEQUATE,
-                threads=study.runner.threads,
+                threads=runner.threads,
+                progress=watch,
             )
+        except _OutOfTime:
+            return None
         except TooLargeError:
             continue
         worse = "The chosen subset fits significantly worse than the model with every column."

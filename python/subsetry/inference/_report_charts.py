@@ -1,4 +1,4 @@
-"""The three plots of a report, as inline SVG.
+"""The plots of a report, as inline SVG.
 
 They are drawn without matplotlib, so that a page needs no extra, and its text can be searched.
 A plot that would be empty is the empty string.
@@ -8,24 +8,38 @@ from __future__ import annotations
 
 import html
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from statistics import NormalDist
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from subsetry._common.formatting import printable
+from subsetry._common.types import Array, Indices
+from subsetry._display.numbers import number
+from subsetry._display.words import shortened, width
+from subsetry._results.row_names import row_label, row_name
+from subsetry.plot._decisive import ceiling
 
 if TYPE_CHECKING:
+    from subsetry._display.table import Table
     from subsetry.inference._report import Report
 
 # Blue and orange differ for every common kind of colour blindness, on light and on dark.
-_HONEST, _NAIVE, _FAINT = "#2f7fd0", "#d9822b", "#8888"
-_WIDTH, _ROW, _LETTER = 450, 19, 8
-# Characters and rows. More would crowd out the chart.
-_LONGEST_LABEL = 22
-_MOST_OTHERS = 12
+_BLUE, _ORANGE, _FAINT = "#2f7fd0", "#d9822b", "#8888"
+# In pixels: the whole, the edges of the area that holds the points, and a generous letter.
+_WIDTH, _HEIGHT, _TOP, _BOTTOM, _LETTER, _LINE = 450, 310, 12, 262, 7.5, 14
 # About so many fit along an axis with their labels apart.
 _TICK_INTERVALS = 5
+# A narrower range, relative to its values, is rounding error.
+_NARROWEST = 1e-12
+# More points would make a heavy page and a blot. A sample then has the most extreme ones too.
+_MOST_POINTS, _EXTREMES = 2000, 100
+_ROWS_NAMED = 3
+# The errors by size are shown up to at least this many standard errors above the lowest.
+_ERRORS_SHOWN = 5
+# Characters.
+_LONGEST_NAME = 28
 
 
 def escaped(words: str) -> str:
@@ -33,47 +47,185 @@ def escaped(words: str) -> str:
 
 
 class _Axis:
-    """From values to pixels, over a range that starts and ends on a round number.
+    """A range that starts and ends on a round number, and holds `values`.
 
-    The `ticks` are 1, 2 or 5 times a power of ten apart, and there are at least two, also if `low`
-    equals `high`. A value outside the range is drawn at its end.
+    The `ticks` are 1, 2 or 5 times a power of ten apart, and there are at least two, also if all
+    the values are equal.
     """
 
-    def __init__(self, low: float, high: float, pixels: tuple[float, float]) -> None:
-        rough = (high - low) / _TICK_INTERVALS or 1.0
-        unit = 10.0 ** math.floor(math.log10(rough))
+    def __init__(self, values: Iterable[float], title: str, *, whole: bool = False) -> None:
+        low, high = min(values := list(values)), max(values)
+        size = max(abs(low), abs(high))
+        rough = (high - low if high - low > _NARROWEST * size else size or 1.0) / _TICK_INTERVALS
+        unit = 10.0 ** math.floor(math.log10(max(rough, whole)))
         step = next(unit * factor for factor in (1, 2, 5, 10) if unit * factor >= rough)
         first = math.floor(low / step)
         self.ticks = step * np.arange(first, max(first + 1, math.ceil(high / step)) + 1)
-        self._pixels = pixels
+        digits = max(4, math.ceil(math.log10(np.abs(self.ticks).max() / step)) + 1)
+        self.labels, self.title = [number(tick, digits) for tick in self.ticks], title
 
-    def __call__(self, value: float) -> float:
-        return round(float(np.interp(value, self.ticks[[0, -1]], self._pixels)), 1)
+
+class _Chart:
+    """Shapes over a grid with two titled axes. A value outside an axis is drawn at its end."""
+
+    def __init__(self, across: _Axis, up: _Axis) -> None:
+        self._across, self._up = across, up
+        self._left = left = 28 + _LETTER * max(map(len, up.labels))
+        self._right = right = _WIDTH - 6 - _LETTER * len(across.labels[-1]) / 2
+        self._named: list[tuple[float, float, float]] = []
+        self.shapes = [_text((left + right) / 2, _BOTTOM + 36, across.title)]
+        middle = (_TOP + _BOTTOM) / 2
+        self.shapes.append(
+            f'<g transform="rotate(-90 9 {middle})">{_text(9, middle, up.title)}</g>'
+        )
+        for tick, label in zip(up.ticks, up.labels, strict=True):
+            self.line(across.ticks[[0, -1]], [tick, tick], _FAINT, 0.5)
+            self.shapes.append(_text(left - 6, self.y(tick), label, "end"))
+        pitch = (right - left) / (len(across.ticks) - 1)
+        every = math.ceil(_LETTER * (1 + max(map(len, across.labels))) / pitch)
+        for tick, label in zip(across.ticks[::every], across.labels[::every], strict=True):
+            self.line([tick, tick], up.ticks[[0, -1]], _FAINT, 0.5)
+            self.shapes.append(_text(self.x(tick), _BOTTOM + 14, label))
+
+    def x(self, value: float) -> float:
+        ends = self._across.ticks[[0, -1]]
+        return round(float(np.interp(value, ends, (self._left, self._right))), 1)
+
+    def y(self, value: float) -> float:
+        return round(float(np.interp(value, self._up.ticks[[0, -1]], (_BOTTOM, _TOP))), 1)
+
+    def line(self, xs: Iterable[float], ys: Iterable[float], colour: str, thick: float) -> None:
+        path = " ".join(f"{self.x(x)},{self.y(y)}" for x, y in zip(xs, ys, strict=True))
+        style = f'fill="none" stroke="{colour}" stroke-width="{thick}"'
+        self.shapes.append(f'<polyline points="{path}" {style}/>')
+
+    def diagonal(self) -> None:
+        ticks = self._across.ticks, self._up.ticks
+        ends = [max(one[0] for one in ticks), min(one[-1] for one in ticks)]
+        self.line(ends, ends, _ORANGE, 1.5)
+
+    def dot(self, x: float, y: float, style: str, tip: str) -> None:
+        place = f'cx="{self.x(x)}" cy="{self.y(y)}"'
+        self.shapes.append(f"<circle {place} {style}><title>{escaped(tip)}</title></circle>")
+
+    def rows(self, table: Table, places: Indices, xs: Array, ys: Array, rank: Array) -> None:
+        """A dot for each of `places` in `table`, and the names of the highest by `rank`."""
+        self.shapes.append(f'<g fill="{_BLUE}" fill-opacity="0.55">')
+        for place in places.tolist():
+            self.dot(xs[place], ys[place], 'r="2.8"', row_label(table, place))
+        self.shapes.append("</g>")
+        heights = np.nan_to_num(rank[places])
+        highest = places[np.argsort(-heights, kind="stable")][
+            : min(_ROWS_NAMED, np.sum(heights > 0))
+        ]
+        names = shortened([row_name(table, place) for place in highest], _LONGEST_NAME)
+        for place in highest:
+            x = self.x(xs[place])
+            self._named.append((x - 4, x + 4, self.y(ys[place])))
+        for place, name in zip(highest, names, strict=True):
+            self._name(xs[place], ys[place], name)
+
+    def _name(self, across: float, up: float, name: str) -> None:
+        """Beside the point, towards the middle, and clear of the earlier names."""
+        x, y, length = self.x(across), self.y(up), _LETTER * width(name)
+        is_right = x < (self._left + self._right) / 2
+        start, height = (x + 7 if is_right else x - 7 - length), y
+        if start < 0 or start + length > _WIDTH:
+            return
+        while any(
+            abs(height - other) < _LINE and start < end and begin < start + length
+            for begin, end, other in self._named
+        ):
+            height += _LINE / 2 if y < (_TOP + _BOTTOM) / 2 else -_LINE / 2
+        self._named.append((start, start + length, height))
+        end = x + 7 if is_right else x - 7
+        ring = f'<circle cx="{x}" cy="{y}" r="4" fill="none" stroke="currentColor"/>'
+        leader = f'<line x1="{x}" y1="{y}" x2="{end}" y2="{height}" stroke="currentColor"/>'
+        self.shapes += [ring, leader * (height != y)]
+        self.shapes.append(_text(end, height, name, "start" if is_right else "end"))
+
+    def figure(self, title: str, caption: str) -> str:
+        frame = f'viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{title}"'
+        below = f"<figcaption><strong>{title}.</strong> {escaped(caption)}</figcaption>"
+        return f"<figure><svg {frame}>{''.join(self.shapes)}</svg>{below}</figure>"
 
 
 def _text(x: float, y: float, words: str, anchor: str = "middle") -> str:
-    short = words if len(words) <= _LONGEST_LABEL else f"{words[: _LONGEST_LABEL - 1]}…"
-    whole = f"<title>{escaped(words)}</title>" if short != words else ""
-    return f'<text x="{x}" y="{y + 4}" text-anchor="{anchor}">{escaped(short)}{whole}</text>'
+    return f'<text x="{x}" y="{y + 4}" text-anchor="{anchor}">{escaped(words)}</text>'
 
 
-def _line(points: Sequence[tuple[float, float]], colour: str, width: float = 1) -> str:
-    path = " ".join(f"{x},{y}" for x, y in points)
-    return f'<polyline points="{path}" fill="none" stroke="{colour}" stroke-width="{width}"/>'
+def _sample(rows: Table, places: Indices) -> tuple[Indices, str]:
+    """Those of `places` to draw, and a sentence if they are not all."""
+    if len(places) <= _MOST_POINTS:
+        return places, ""
+    spaced = np.linspace(0, len(places) - 1, _MOST_POINTS - 2 * _EXTREMES).astype(np.intp)
+    sizes = (np.abs(np.nan_to_num(rows[key][places])) for key in ("studentized", "cooks_distance"))
+    kept = np.unique(np.concatenate([spaced, *(np.argsort(one)[-_EXTREMES:] for one in sizes)]))
+    return places[kept], f" It shows {len(kept):,} of {len(places):,} rows, with the most extreme."
 
 
-def _dot(x: float, y: float, colour: str) -> str:
-    """The naive figure is a ring, so that the two differ in print too."""
-    fill, radius = ("none", 4.5) if colour == _NAIVE else (colour, 2.7)
-    style = f'fill="{fill}" stroke="{colour}" stroke-width="1.6"'
-    return f'<circle cx="{x}" cy="{y}" r="{radius}" {style}/>'
+def _of_response(report: Report, word: str) -> str:
+    response = printable(report.model._regression.design.response)
+    return f"{word} {response if width(response) <= _LONGEST_NAME - 6 else 'value'}"
 
 
-def _figure(shapes: list[str], height: float, caption: str) -> str:
-    frame = f'viewBox="0 0 {_WIDTH} {height}" role="img" aria-label="{caption}"'
-    return (
-        f"<figure><svg {frame}>{''.join(shapes)}</svg><figcaption>{caption}</figcaption></figure>"
+def observed(report: Report) -> str:
+    rows = report._rows
+    places, part = _sample(rows, np.arange(len(rows["row"])))
+    fitted, values = rows["fitted"], rows["fitted"] + rows["residual"]
+    ends: Sequence[float] = [fitted.min(), fitted.max(), values.min(), values.max()]
+    titles = (_of_response(report, word) for word in ("Predicted", "Observed"))
+    chart = _Chart(*(_Axis(ends, title) for title in titles))
+    chart.diagonal()
+    chart.rows(rows, places, fitted, values, np.abs(rows["studentized"]))
+    caption = (
+        "Each dot is a row. A perfect model would put them all on the line. These rows were used "
+        "to fit the equation, so new ones will scatter somewhat more."
     )
+    return chart.figure("Observed against predicted", caption + part)
+
+
+def residuals(report: Report) -> str:
+    rows = report._rows
+    if not np.isfinite(rows["studentized"]).any():
+        return ""
+    places, part = _sample(rows, np.arange(len(rows["row"])))
+    fitted, errors = rows["fitted"], rows["residual"]
+    across = _Axis([fitted.min(), fitted.max()], _of_response(report, "Predicted"))
+    chart = _Chart(
+        across, _Axis([errors.min(), errors.max(), 0], "Residual (observed - predicted)")
+    )
+    chart.line(across.ticks[[0, -1]], [0, 0], _ORANGE, 1.5)
+    chart.rows(rows, places, fitted, errors, rows["cooks_distance"])
+    caption = (
+        "The dots should form an even band around the line. A curve or a funnel means that the "
+        "equation misses something. The named rows pull hardest on the equation."
+    )
+    return chart.figure("Residuals against predicted", caption + part)
+
+
+def quantiles(report: Report) -> str:
+    rows = report._rows
+    values = rows["studentized"]
+    if not (count := int(np.isfinite(values).sum())):
+        return ""
+    order = np.argsort(values, kind="stable")[:count]
+    places, part = _sample(rows, order)
+    shares, expected = np.empty(len(values)), np.full(len(values), np.nan)
+    # Blom's plotting positions.
+    shares[order] = (np.arange(1, count + 1) - 0.375) / (count + 0.25)
+    expected[places] = [NormalDist().inv_cdf(share) for share in shares[places]]
+    chart = _Chart(
+        _Axis(expected[order[[0, -1]]], "Expected from a bell curve"),
+        _Axis([*values[order[[0, -1]]], -1, 1], "Residual, in typical errors"),
+    )
+    chart.diagonal()
+    chart.rows(rows, places, expected, values, np.abs(values))
+    caption = (
+        "Dots along the line mean that the errors follow a bell curve. Ends that bend away from "
+        "the middle mean that large errors are more common than that."
+    )
+    return chart.figure("Normal Q-Q plot", caption + part)
 
 
 def errors_by_size(report: Report) -> str:
@@ -82,78 +234,39 @@ def errors_by_size(report: Report) -> str:
     if known.sum() < 2:
         return ""
     sizes, mse, naive = (table[name][known] for name in ("size", "mse", "naive_mse"))
-    reach = table["standard_error"][known] / report.model.n_rows
+    reach = np.nan_to_num(table["mse_standard_error"][known])
     honest, naive, low, high = np.sqrt([mse, naive, np.maximum(0, mse - reach), mse + reach])
-    top, bottom, left = 10, 180, 60
-    y = _Axis(0, max(high.max(), naive.max()), (bottom, top))
-
-    def x(size: int) -> float:
-        return round(float(np.interp(size, sizes[[0, -1]], (left + 12, _WIDTH - 12))), 1)
-
-    shapes = [_text(_WIDTH / 2 + left / 2, bottom + 30, "size")]
-    for tick in y.ticks:
-        shapes += [_line([(left, y(tick)), (_WIDTH, y(tick))], _FAINT, 0.5)]
-        shapes += [_text(left - 6, y(tick), f"{tick:.4g}", "end")]
-    shapes += [_text(x(size), bottom + 13, str(size)) for size in sizes[:: len(sizes) // 16 + 1]]
-    if (chosen := report.model.size) in sizes:
-        shapes.append(_line([(x(chosen), top), (x(chosen), bottom)], "#8883", 16))
-    for size, one, other in zip(sizes, low, high, strict=True):
-        shapes.append(_line([(x(size), y(one)), (x(size), y(other))], _HONEST))
-    for values, colour in ((naive, _NAIVE), (honest, _HONEST)):
-        points = [(x(size), y(value)) for size, value in zip(sizes, values, strict=True)]
-        shapes += [_line(points, colour, 1.5), *(_dot(*point, colour) for point in points)]
-    caption = (
-        "Root mean square error at each size: honest (blue dots, with one standard error) and "
-        "naive (orange rings). The chosen size is shaded."
+    is_chosen = sizes == report.model.size
+    best = honest.argmin()
+    keep = max([honest[best] + _ERRORS_SHOWN * (high[best] - honest[best]), *high[is_chosen]])
+    top = ceiling(honest, keep) or max(*high, *naive)
+    up = _Axis([min(*low, *naive), top], "Typical error")
+    chart = _Chart(_Axis(sizes, "Number of columns", whole=True), up)
+    for size in sizes[is_chosen]:
+        chart.line([size, size], up.ticks[[0, -1]], "#8883", 16)
+    top = up.ticks[-1]
+    # The naive figure is a ring, so that the two differ in print too.
+    ring, dot = (
+        f'r="4.5" fill="none" stroke="{_ORANGE}" stroke-width="1.6"',
+        f'r="3.4" fill="{_BLUE}"',
     )
-    return _figure(shapes, bottom + 40, caption)
-
-
-def _span(names: Sequence[str]) -> tuple[float, float]:
-    """The pixels that labels with these names leave."""
-    return 16 + _LETTER * min(_LONGEST_LABEL, max(map(len, names))), _WIDTH - 20
-
-
-def _rows(names: Sequence[str], x: _Axis, style: str) -> tuple[list[str], list[float], float]:
-    """A labelled row for each name, over a grid: the shapes, each row's height, and the total."""
-    heights, bottom = [_ROW * (row + 0.5) for row in range(len(names))], _ROW * len(names)
-    shapes = [
-        _text(x(-math.inf) - 9, y, name, "end") for name, y in zip(names, heights, strict=True)
-    ]
-    for tick in x.ticks:
-        shapes.append(_line([(x(tick), 0), (x(tick), bottom)], _FAINT, 0.5 if tick else 1.5))
-        shapes.append(_text(x(tick), bottom + 10, format(tick, style)))
-    return shapes, heights, bottom + 24
-
-
-def stability(report: Report) -> str:
-    table, count = report.table(), report.model.size + _MOST_OTHERS
-    names, chosen, shares = (table[name][:count] for name in ("name", "chosen", "stability"))
-    if not len(names):
-        return ""
-    x = _Axis(0, 1, _span(list(names)))
-    shapes, heights, height = _rows(list(names), x, ".0%")
-    for y, share, inside in zip(heights, shares, chosen, strict=True):
-        shapes.append(_line([(x(0), y), (x(share), y)], _HONEST if inside else _FAINT, _ROW - 6))
-    rest = len(table["name"]) - len(names)
-    hidden = f" Another {rest:,} are chosen less often." if rest > 0 else ""
-    return _figure(shapes, height, f"Stability. The chosen columns are blue, at the top.{hidden}")
-
-
-def coefficients(report: Report) -> str:
-    model, table = report.model, report.table()
-    if not (model.size and model.sigma > 0 and np.isfinite(report.bootstrap.coef).all()):
-        return ""
-    names = list(table["name"][: model.size])
-    errors = model.standard_errors[[model.names.index(name) for name in names]]
-    values = np.array([table["least_squares"], table["corrected"]])[:, : model.size] / errors
-    x = _Axis(min(0, values.min()), max(0, values.max()), _span(list(names)))
-    shapes, heights, height = _rows(names, x, ".4g")
-    for y, plain, corrected in zip(heights, *values, strict=True):
-        shapes.append(_line([(x(plain), y), (x(corrected), y)], _FAINT, 1.5))
-        shapes += [_dot(x(plain), y, _NAIVE), _dot(x(corrected), y, _HONEST)]
+    for values, colour, style in ((naive, _ORANGE, ring), (honest, _BLUE, dot)):
+        shown = values <= top
+        for place in np.flatnonzero(shown[1:] & shown[:-1]):
+            chart.line(sizes[place : place + 2], values[place : place + 2], colour, 1.5)
+        for size, value in zip(sizes[shown], values[shown], strict=True):
+            chart.dot(size, value, style, f"size {size}: {number(value)}")
+    for size, value, one, other in zip(sizes, honest, low, high, strict=True):
+        if value <= top:
+            chart.line([size, size], [one, other], _BLUE, 1)
+        else:
+            x = chart.x(size)
+            corners = f"{x - 4},{_TOP + 7} {x + 4},{_TOP + 7} {x},{_TOP}"
+            chart.shapes.append(f'<polygon points="{corners}" fill="{_BLUE}"/>')
     caption = (
-        "Coefficients in units of their naive standard errors: least squares (orange rings) and "
-        "corrected (blue dots)."
+        "Lower is better. Blue dots are the honest error, with one standard error each way, and "
+        "orange rings the naive one. The chosen size is shaded."
     )
-    return _figure(shapes, height, caption)
+    caption += " A triangle is an error above the scale." if (honest > top).any() else ""
+    caption += " The chosen size is the largest that was allowed." if report.model.note else ""
+    return chart.figure("Error by number of columns", caption)

@@ -1,97 +1,117 @@
-"""A report as text and as HTML. Both are made from the same sections."""
+"""The tables of a report, which the text and the page share, and the report as text."""
 
 from __future__ import annotations
 
 import math
-import textwrap
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from subsetry import _core
 from subsetry._common.formatting import counted, printable
-from subsetry._results.model import Model
-from subsetry.inference import _report_charts
-from subsetry.inference._report_charts import escaped
+from subsetry._display.grid import Column, Grid
+from subsetry._display.numbers import aligned, number, on_the_point
+from subsetry._display.printing import Section, as_text
+from subsetry._results.equation import INTERCEPT
+from subsetry._results.model_printing import equation_lines
+from subsetry._results.row_names import row_name
+from subsetry.inference._report_words import baseline_mse, rows_finding, verdict
 
 if TYPE_CHECKING:
     from subsetry.inference._report import Report
 
-# Characters across, and then rows, that keep the report on one screen.
-_WIDTH = 100
-_MOST_RIVALS = 5
-_MOST_OTHERS = 4
-# A column outside the model is listed if this share of the resamples choose it.
+# Rows of the tables, as text. The page has room for more.
+_MOST_RIVALS, _MOST_OTHERS, _MOST_ROWS = 5, 4, 5
+# A column outside the model is listed in the text if this share of the resamples choose it.
 _NOTABLE_SHARE = 0.2
 # A smaller share could print as 0.0%, so it is given as a count.
 _LEAST_PERCENTAGE = 0.001
 
 
 @dataclass(frozen=True)
-class _Section:
-    """One part of the report, in a form that both the text and the page are made from.
-
-    It is a title, a leading sentence and a table of formatted cells. Only the page draws the
-    `charts`.
-    """
+class Part:
+    """A title, a leading sentence, and a table if there is anything to put in it."""
 
     title: str
     lead: str
-    #: The heading first.
-    rows: list[list[str]]
-    #: One letter for each column: "l" for words, "r" for numbers.
-    sides: str = ""
-    charts: tuple[Callable[[Report], str], ...] = ()
+    grid: Grid | None = None
 
 
-def _number(value: float, digits: int = 4) -> str:
-    if math.isnan(value):
-        return "-"
-    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
+def _numbers(heading: str, values: Sequence[float | None], digits: int = 4) -> Column:
+    cells = ["" if value is None else number(value, digits) for value in values]
+    return Column(heading, on_the_point(cells), "right")
 
 
-def _headline(report: Report) -> tuple[str, str]:
-    model, regression = report.model, report.model._regression
-    dropped = (
-        f" ({regression.n_dropped:,} dropped for missing values)" if regression.n_dropped else ""
-    )
-    return (
-        f"{regression.design.response} on {model.size:,} of "
-        f"{counted(len(regression.columns), 'column')}",
-        f"The procedure is {report.method}, on {counted(model.n_rows, 'row')}{dropped}. "
-        f"R^2 is {_number(model.r2, 3)}. Seed {report.bootstrap.seed}.",
-    )
+def origin(report: Report) -> str:
+    """The data and the program."""
+    model = report.model
+    dropped = model._regression.n_dropped
+    rows = counted(model.n_rows, "row")
+    rows += f" ({dropped:,} dropped for missing values)" if dropped else ""
+    data = rows if report.source is None else f"{report.source}, {rows}"
+    return f"Data: {data}. Made by subsetry {_core.VERSION}."
 
 
-def _prediction(report: Report) -> _Section:
+def procedure(report: Report) -> str:
+    r2, seed = number(report.model.r2, 3), report.bootstrap.seed
+    return f"The procedure is {report.method}. R^2 is {r2}. Seed {seed}."
+
+
+def status(report: Report) -> str:
+    choice = "proven optimal" if report.optimal else "not proven optimal"
+    choice += " up to its size" if report.optimal and report.model.note else ""
+    if report.finished:
+        return f"Status: the choice is {choice}, and nothing was cut short."
+    return f"Status: the choice is {choice}, and the time limit cut the work short, as noted."
+
+
+def prediction(report: Report) -> Part:
     validation, n = report.validation, report.model.n_rows
-    errors = validation.standard_error / n, validation.monte_carlo_error / n
-    lines = [
-        ("honest: search repeated in each fold", validation.mse, errors),
-        ("naive: as if the subset were given", validation.naive_mse, ()),
+    labels = ["honest: search repeated in each fold", "naive: as if the subset were given"]
+    squares = [validation.mse, validation.naive_mse]
+    if report.model.size:
+        labels, squares = [*labels, "without any column"], [*squares, baseline_mse(report)]
+    blanks = [None] * (len(labels) - 1)
+    columns = [
+        Column("", labels),
+        _numbers("typical error", [math.sqrt(value) for value in squares]),
+        _numbers("mean square", squares),
+        _numbers("standard error", [validation.standard_error / n, *blanks], 2),
+        _numbers("Monte Carlo error", [validation.monte_carlo_error / n, *blanks], 2),
     ]
-    if report.model.size and report.by_size.sizes[:1].tolist() == [0]:
-        lines.append(("without any column", report.by_size.errors[0] / n, ()))
-    rows = [["", "root", "mean square", "standard error", "Monte Carlo error"]]
-    for label, mse, known in lines:
-        rest = [_number(error, 2) for error in known] or ["", ""]
-        rows.append([label, _number(math.sqrt(mse)), _number(mse), *rest])
-    lead = f"{validation._scheme}, {counted(validation.replicates, 'training set')}."
-    return _Section("Prediction error", lead, rows, "lrrrr", (_report_charts.errors_by_size,))
+    lead = (
+        f"{validation._scheme}, {counted(validation.replicates, 'training set')}. The last two "
+        "errors are those of the mean square."
+    )
+    return Part("Prediction error", lead, Grid(columns))
 
 
-def _columns(report: Report) -> _Section:
+def listed_columns(report: Report, most_others: int, least_share: float) -> list[int]:
+    """The rows of the report's table to show: the chosen columns, and the most stable others."""
+    table = report.table()
+    others = np.flatnonzero(~table["chosen"] & (table["stability"] >= least_share))
+    return [*np.flatnonzero(table["chosen"]).tolist(), *others[:most_others].tolist()]
+
+
+def coefficients(report: Report, rows: Sequence[int]) -> Part:
+    """It has a line for each of `rows` of the report's table, and then one for the intercept."""
     model, bootstrap, table = report.model, report.bootstrap, report.table()
-    rows = [["", "stability", "least squares", "corrected", "Monte Carlo error"]]
-    if model._regression.intercept:
-        rows.append(["(intercept)", "", _number(model.intercept), _number(bootstrap.intercept), ""])
-    lines = list(zip(*table.values(), strict=True))[: model.size + _MOST_OTHERS]
-    for name, chosen, share, plain, corrected, error in lines:
-        if chosen:
-            rows.append(
-                [name, f"{share:.0%}", _number(plain), _number(corrected), _number(error, 2)]
-            )
-        elif share >= _NOTABLE_SHARE:
-            rows.append([name, f"{share:.0%}", "not chosen", "", ""])
+    last = model._regression.intercept
+
+    def figures(name: str, intercept: float | None) -> list[float | None]:
+        return [table[name][r] if table["chosen"][r] else None for r in rows] + [intercept] * last
+
+    plain = _numbers("least squares", figures("least_squares", model.intercept))
+    cells = [cell if str(cell).strip() else "not chosen" for cell in plain.cells]
+    columns = [
+        Column("column", [printable(table["name"][row]) for row in rows] + [INTERCEPT] * last),
+        Column("stability", [f"{table['stability'][r]:.0%}" for r in rows] + [""] * last, "right"),
+        replace(plain, cells=cells),
+        _numbers("corrected", figures("corrected", bootstrap.intercept)),
+        _numbers("Monte Carlo error", figures("monte_carlo_error", None), 2),
+    ]
     same = bootstrap.selected.sum() / bootstrap.frequencies.total
     part = f"{same:.1%}" if same >= _LEAST_PERCENTAGE else f"{bootstrap.selected.sum():,}"
     source = f"The correction comes from the {part} that choose this very subset."
@@ -101,17 +121,34 @@ def _columns(report: Report) -> _Section:
         f"Stability is the share of {counted(bootstrap.frequencies.total, 'bootstrap sample')} "
         f"that choose a column. {source}"
     )
-    charts = _report_charts.stability, _report_charts.coefficients
-    return _Section("Columns and coefficients", lead, rows, "lrrrr", charts)
+    return Part("Columns and coefficients", lead, Grid(columns) if rows or last else None)
 
 
-def _change(rival: Model, model: Model) -> str:
-    gone = [f"- {name}" for name in model.names if name not in rival.names]
-    new = [f"+ {name}" for name in rival.names if name not in model.names]
-    return "  ".join([*gone, *new]) or "(the chosen subset)"
+def _difference(leaves: Sequence[str], enters: Sequence[str]) -> tuple[str, ...]:
+    signed = [*(f"- {name}" for name in leaves), *(f"+ {name}" for name in enters)]
+    return tuple(map(printable, signed)) or ("(the chosen subset)",)
 
 
-def _rivals(report: Report) -> _Section | None:
+def rows(report: Report, most: int) -> Part:
+    table, title = report.influential_rows, "Rows that change the choice"
+    if not (count := len(table["row"])):
+        return Part(title, rows_finding(report))
+    shown = range(min(count, most))
+    columns = [
+        Column("without", [row_name(table, place) for place in shown]),
+        Column("its residual", aligned(table["residual"][:most].tolist()), "right"),
+        Column(
+            "columns dropped (-) and added (+)",
+            [_difference(table["leaves"][place], table["enters"][place]) for place in shown],
+        ),
+    ]
+    lead = f"The search was run again without each of {counted(report.n_rows_tried, 'row')}, and "
+    lead += f"chose otherwise for {count:,}."
+    lead += f" These are the {most} most influential." if count > most else ""
+    return Part(title, lead, Grid(columns))
+
+
+def rivals(report: Report) -> Part | None:
     if (adequate := report.adequate) is None or not len(adequate):
         return None
     model, minimal = report.model, {one.columns for one in adequate.minimal}
@@ -119,97 +156,38 @@ def _rivals(report: Report) -> _Section | None:
     shown = sorted(adequate, key=lambda one: one.rss)[:_MOST_RIVALS]
     if adequate.models[0] not in shown:
         shown.append(adequate.models[0])
-    rows = [["size", "RSS", "minimal", "difference from the chosen subset"]]
-    for one in shown:
-        smallest = "yes" if one.columns in minimal else "no"
-        rows.append([str(one.size), _number(one.rss), smallest, _change(one, model)])
+    differences = [
+        _difference(
+            [name for name in model.names if name not in one.names],
+            [name for name in one.names if name not in model.names],
+        )
+        for one in shown
+    ]
+    columns = [
+        Column("size", [str(one.size) for one in shown], "right"),
+        Column("RSS", aligned([one.rss for one in shown]), "right"),
+        Column("minimal", ["yes" if one.columns in minimal else "no" for one in shown]),
+        Column("columns dropped (-) and added (+)", differences),
+    ]
     test = "Aitkin's test" if adequate.method == "aitkin" else "the lack-of-fit test"
     which = f"{counted(len(adequate), 'subset')} of up to {counted(model.size, 'column')}"
     which = which if model.size else "The model without any column"
     lead = f"{which} cannot be told from the full model by {test} at {100 * adequate.alpha:g}%."
     if len(shown) < len(adequate):
         lead += " These are the best few, and the smallest."
-    return _Section("Subsets that fit as well", lead, rows, "rrll")
-
-
-def _sections(report: Report) -> list[_Section]:
-    notes = _Section("Notes", " ".join(report.notes), []) if report.notes else None
-    return list(filter(None, [_prediction(report), _columns(report), _rivals(report), notes]))
+    return Part("Subsets that fit as well", lead, Grid(columns))
 
 
 def text(report: Report) -> str:
-    blocks = [textwrap.fill(printable(". ".join(_headline(report))), _WIDTH)]
-    for section in _sections(report):
-        lines = [textwrap.fill(f"{section.title}. {section.lead}", _WIDTH)]
-        rows = [list(map(printable, row)) for row in section.rows]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        for row in rows:
-            cells = zip(row, widths, section.sides, strict=True)
-            padded = (c.ljust(width) if side == "l" else c.rjust(width) for c, width, side in cells)
-            lines.append(f"  {'  '.join(padded)}".rstrip())
-        blocks.append("\n".join(lines))
-    return "\n\n".join(blocks)
-
-
-# Text takes its colour from around it, so that a dark page or notebook needs nothing more.
-_STYLE = """
-.subsetry { font: 15px/1.45 system-ui, sans-serif; max-width: 62em; margin: auto;
-  overflow-wrap: anywhere }
-.subsetry h1 { font-size: 1.6em; margin: .6em 0 .1em }
-.subsetry h2 { font-size: 1.15em; margin: 1.3em 0 .2em; padding-top: .7em;
-  border-top: 1px solid #8885 }
-.subsetry p { margin: .2em 0 .6em }
-.subsetry .rows { overflow-x: auto }
-.subsetry table { border-collapse: collapse; font-variant-numeric: tabular-nums;
-  overflow-wrap: normal }
-.subsetry th, .subsetry td { padding: .15em 1.2em .15em .15em; text-align: right }
-.subsetry th { font-weight: 600; vertical-align: bottom; border-bottom: 1px solid #8885 }
-.subsetry td { white-space: pre-wrap }
-.subsetry td.r { white-space: nowrap }
-.subsetry .l { text-align: left }
-.subsetry .charts { display: flex; flex-wrap: wrap; gap: 0 1.5em; align-items: flex-start }
-.subsetry figure { margin: .9em 0 0; flex: 0 1 30em }
-.subsetry figcaption { font-size: .87em; opacity: .8 }
-.subsetry svg { width: 100%; font-size: 12px; fill: currentColor }
-"""
-
-
-def _table(section: _Section) -> str:
-    def line(row: list[str], tag: str) -> str:
-        cells = zip(row, section.sides, strict=True)
-        return "".join(f'<{tag} class="{side}">{escaped(cell)}</{tag}>' for cell, side in cells)
-
-    if not section.rows:
-        return ""
-    head, *rest = section.rows
-    body = "".join(f"<tr>{line(row, 'td')}</tr>" for row in rest)
-    table = f"<thead><tr>{line(head, 'th')}</tr></thead><tbody>{body}</tbody>"
-    return f'<div class="rows"><table>{table}</table></div>'
-
-
-def fragment(report: Report) -> str:
-    title, lead = map(escaped, _headline(report))
-    parts = [f"<style>{_STYLE}</style>", f"<h1>{title}</h1>", f"<p>{lead.replace('R^2', 'R²')}</p>"]
-    for section in _sections(report):
-        charts = "".join(chart(report) for chart in section.charts)
-        parts += [f"<h2>{section.title}</h2>", f"<p>{escaped(section.lead)}</p>", _table(section)]
-        parts += [f'<div class="charts">{charts}</div>'] if charts else []
-    # These classes keep notebooks from reading text between dollar signs as mathematics.
-    return "\n".join(['<div class="subsetry tex2jax_ignore mathjax_ignore">', *parts, "</div>"])
-
-
-def page(report: Report) -> str:
-    return f"""<!DOCTYPE html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta name="color-scheme" content="light dark">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
-<title>{escaped(_headline(report)[0])}</title>
-</head>
-<body style="margin: 0 1em 2em">
-{fragment(report)}
-</body>
-</html>
-"""
+    parts = [
+        prediction(report),
+        coefficients(report, listed_columns(report, _MOST_OTHERS, _NOTABLE_SHARE)),
+        rows(report, _MOST_ROWS) if len(report.influential_rows["row"]) else None,
+        rivals(report),
+    ]
+    sections: list[Section] = [list(map(printable, verdict(report))), equation_lines(report.model)]
+    for part in filter(None, parts):
+        lead = printable(f"{part.title}. {part.lead}")
+        sections.append([lead] if part.grid is None else [lead, part.grid])
+    closing = [origin(report), procedure(report), *(f"Note: {note}" for note in report.notes)]
+    return as_text([*sections, [*map(printable, closing), status(report)]])

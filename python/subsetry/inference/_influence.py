@@ -1,0 +1,64 @@
+"""The rows without which a procedure would choose other columns."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from subsetry._common.types import Indices
+from subsetry._display.table import Table, objects
+from subsetry._results.model import Model, least_squares_model
+from subsetry.inference._engine import Replicates
+from subsetry.inference._requests import Folds
+from subsetry.inference._study import Study
+
+# Each row costs a search. Up to this many are all tried, and of more only the most influential.
+_ALL_ROWS, _MOST_SUSPECTS = 1000, 100
+
+
+def n_to_try(n_rows: int) -> int:
+    return n_rows if n_rows <= _ALL_ROWS else _MOST_SUSPECTS
+
+
+def diagnostics(study: Study, model: Model) -> Table:
+    """Those of `model` on the study's rows, which may be more than a model keeps."""
+    return replace(model, _regression=replace(study.regression, kept=study.data)).diagnostics()
+
+
+def suspects(study: Study, rows: Table) -> Indices:
+    """The places of all the rows, the most influential first. `rows` are the choice's diagnostics.
+
+    A row can change the choice by its pull on the chosen fit, or on a rival. The fit to every
+    column stands in for the rivals. A row that decides a coefficient by itself comes first.
+    """
+    regression = study.regression
+    tables = [rows]
+    if not np.isnan(regression.full_variance):
+        basis = regression.factor.basis(range(len(regression.columns)))[0]
+        tables.append(diagnostics(study, least_squares_model(regression, basis, ())))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        pulls = sum(t["studentized"] ** 2 * t["leverage"] / (1 - t["leverage"]) for t in tables)
+    return np.argsort(-np.nan_to_num(pulls, nan=np.inf), kind="stable")
+
+
+def without_each(study: Study, order: Indices) -> Replicates:
+    """The procedure's choice without each of the first rows of `order`."""
+    n = len(order)
+    count = n_to_try(n)
+    draw = Folds(study.rows, order.tolist(), sorted({*range(count + 1), n}), shuffled=False)
+    return study.runner.run(study.job(draw, row_counts={n - 1}), count)
+
+
+def changes(study: Study, rows: Table, order: Indices, replicates: Replicates | None) -> Table:
+    """A line for each row whose absence changed the choice, in `order`."""
+    places: list[int] = []
+    others: list[tuple[int, ...]] = []
+    if replicates is not None:
+        changed = np.flatnonzero(replicates.succeeded & ~replicates.chose(study.places))
+        subsets, places = list(replicates.subsets), order[changed].tolist()
+        others = [study.regression.indices(subsets[i]) for i in replicates.ids[changed, 0]]
+    named, chosen = study.regression.design.named, study.model.columns
+    return Table(
+        {name: rows[name][places] for name in ("row", "label", "residual") if name in rows},
+        leaves=objects([named(c for c in chosen if c not in other) for other in others]),
+        enters=objects([named(c for c in other if c not in chosen) for other in others]),
+    )

@@ -1,0 +1,68 @@
+"""What a report must admit: what was cut short, and what deserves caution."""
+
+import numpy as np
+
+from subsetry._common.formatting import counted, listing
+from subsetry._criteria.lookup import lookup
+from subsetry._results.size_limit import still_improving
+from subsetry.inference._bootstrap import Resampled
+from subsetry.inference._cross_validation import CrossValidation
+from subsetry.inference._pacing import Stage
+from subsetry.inference._procedures import BuiltIn
+from subsetry.inference._results import unranked
+from subsetry.inference._study import Study
+
+
+def cuts(is_proved: bool, stages: dict[str, Stage]) -> list[str]:
+    """What the time limit took away."""
+    notes = []
+    if not is_proved:
+        notes.append(
+            "The time limit stopped the search, so the chosen columns are the best that it found, "
+            "and are not proved best."
+        )
+    for purpose, stage in stages.items():
+        if not stage.is_whole:
+            searches = f"{stage.done:,} of {stage.planned:,} searches"
+            note = f"For the {purpose}, the time limit allowed {searches}"
+            if stage.n_unproved:
+                note += f", and stopped {stage.n_unproved:,} of them before their result was proved"
+            notes.append(f"{note}.")
+    return notes
+
+
+def size_limit(study: Study) -> list[str]:
+    """What to say if the choice is as large as the procedure allows."""
+    model, procedure = study.model, study.procedure
+    if model.note is None:
+        return []
+    if isinstance(procedure, BuiltIn) and (criterion := procedure._ranking()) is not None:
+        known = lookup(criterion)
+        return [still_improving(known.label, model.size, rising=known.higher_is_better)]
+    return [f"The chosen model is the {model.note}."]
+
+
+def cautions(
+    study: Study, validated: CrossValidation, by_size: CrossValidation, bootstrap: Resampled
+) -> list[str]:
+    notes = []
+    if np.isnan(study.regression.full_variance):
+        notes.append(
+            "The model with every column fits exactly, so whole rows were resampled, and no subset "
+            "can be tested against it. A criterion then favours large models: limit the size."
+        )
+    if aliased := study.model.aliased:
+        notes.append(
+            f"The chosen terms overlap. Aliased, and so without a coefficient: {listing(aliased)}."
+        )
+    if np.isnan(bootstrap.monte_carlo_error).any():
+        notes.append(
+            "Too few resamples chose the same subset to correct its coefficients reliably."
+        )
+    if failed := validated.n_failed + bootstrap.n_failed:
+        notes.append(f"The procedure could choose nothing in {counted(failed, 'sample')}.")
+    if deficient := validated.n_deficient + bootstrap.n_deficient:
+        notes.append(f"Some columns became dependent in {counted(deficient, 'sample')}.")
+    if len(skipped := by_size.sizes[np.isnan(by_size.errors)]):
+        notes.append(unranked(skipped))
+    return notes

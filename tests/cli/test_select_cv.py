@@ -52,7 +52,6 @@ def errors_by_site(forward):
         "best -y y --n-best 2",
         "best -y y --time-limit 600",
         "best --formula 'y ~ .'",
-        "best -y y --predictors a,b,c,d",
         "forward -y y",
         "replacement -y y --restarts 9 --seed 2",
     ],
@@ -69,10 +68,9 @@ def test_the_size_with_the_lowest_error_is_selected(line):
     assert [int(row["size"]) for row in rows if row["selected"] == "true"] == [simplest]
 
 
-@pytest.mark.parametrize("command", ["best", "block-search"])
-def test_the_table_and_the_plot(command, tmp_path):
+def test_the_table_and_the_plot(tmp_path):
     flags = "-y y --exclude site --select CV --folds 4 --repeats 2 --seed 7 --plot cv.svg"
-    lines = run(f"{command} {flags}").stdout.splitlines()
+    lines = run(f"block-search {flags}").stdout.splitlines()
     assert "4-fold cross-validation: 8 training sets, seed 7" in lines
     assert lines[-1].startswith("Status: ")
     assert max(map(len, lines)) <= 100

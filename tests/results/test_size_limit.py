@@ -1,5 +1,7 @@
 """A choice that is as large as max_size allows says so, and no other does."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -19,7 +21,7 @@ def says_so(text):
 
 
 def drawn(draw):
-    return " ".join(text.get_text() for text in draw(Figure().subplots()).texts)
+    return " ".join(text.get_text() for text in draw(ax=Figure().subplots()).texts)
 
 
 @pytest.mark.parametrize(
@@ -32,8 +34,6 @@ def test_every_search(search):
         assert says_so(cut.select(criterion).note)
     assert "BIC is still falling at size 3" in repr(cut)
     assert says_so(cut._repr_html_())
-    assert says_so(drawn(lambda ax: ss.plot.criterion(cut, ax=ax)))
-    assert says_so(drawn(lambda ax: ss.plot.grid(cut, ax=ax)))
     roomy = search(X, Y, max_size=7)
     assert roomy.select("bic").note is None
     assert not says_so(roomy)
@@ -43,6 +43,12 @@ def test_every_search(search):
 def test_a_search_by_a_criterion(search):
     assert says_so(search(X, Y, max_size=3, criterion="bic").final.note)
     assert search(X, Y, criterion="bic").final.note is None
+
+
+def test_the_plots():
+    cut = ss.best_subsets(X, Y, max_size=3)
+    for plot in (ss.plot.criterion, ss.plot.cp, ss.plot.grid):
+        assert says_so(drawn(partial(plot, cut)))
 
 
 def test_no_note_where_nothing_larger_was_kept_out():

@@ -3,7 +3,7 @@ from typing import Any, Self, final
 
 from subsetry._common.types import Array
 from subsetry._constraints.placed import PlacedConstraints
-from subsetry._core import bayes, heuristics, paths, resampling, scoring
+from subsetry._core import bayes, heuristics, paths, resampling, scoring, text
 from subsetry._solvers.exact.request import ExactRequest
 
 __all__ = [
@@ -18,6 +18,7 @@ __all__ = [
     "resampling",
     "scoring",
     "simd_levels",
+    "text",
 ]
 
 VERSION: str

@@ -9,4 +9,5 @@ pub mod paths;
 pub mod resampling;
 pub mod scoring;
 pub mod search;
+pub mod text;
 mod watch;

@@ -16,7 +16,7 @@ mod _core {
     #[pymodule_export]
     use subsetry_bindings::{
         bayes::bayes, heuristics::heuristics, paths::paths, resampling::resampling,
-        scoring::scoring,
+        scoring::scoring, text::text,
     };
 
     /// Python finds a submodule of an extension only if it is listed by its full name.

@@ -119,7 +119,7 @@ class Factorization:
         threads: int | None = None,
         **reading: Any,
     ) -> Self:
-        """Reduce a CSV or Parquet file of any length, in constant memory.
+        """Reduce a file of any length, in constant memory.
 
         The file is read as the ``subsetry`` command reads it. An error names a row by the number
         that an editor shows.
@@ -127,7 +127,8 @@ class Factorization:
         Parameters
         ----------
         path : path
-            Delimited or aligned text, Parquet, or a workbook, which is held in memory.
+            Delimited or aligned text, Parquet, a Stata, SAS or SPSS file, or a workbook, which is
+            held in memory. It may be compressed.
         y, weights : str, optional
             The names of their columns.
         formula, intercept, missing, precision, threads
@@ -135,9 +136,10 @@ class Factorization:
         exclude : names, optional
             Columns to leave unread. They get no index, and nor does a column of row names.
         **reading
-            For a file that does not speak for itself: `factors`, `na` and `skip_rows`, which are
-            lists, and `default_na`, `row_names`, `header`, `header_row`, `delimiter`, `decimal`,
-            `encoding` and `sheet`. See docs/large-data.md.
+            For a file that does not speak for itself: `factors`, `na`, `keep_levels` and
+            `skip_rows`, which are lists, the dictionary `na_in`, and `default_na`, `dates`,
+            `date_order`, `value_labels`, `catalog`, `row_names`, `header`, `header_row`,
+            `delimiter`, `decimal`, `encoding` and `sheet`. See docs/files.md.
 
         Examples
         --------
@@ -152,7 +154,8 @@ class Factorization:
         from subsetry._streams.files import opened
 
         validation.choice("precision", precision, validation.PRECISIONS)
-        with opened(path, () if exclude is None else exclude, [y, weights], reading) as rows:
+        excluded, roles = () if exclude is None else exclude, [y, weights]
+        with opened(path, excluded, roles, reading, formula=formula, threads=threads) as rows:
             return cls(
                 rows,
                 y,

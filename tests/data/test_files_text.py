@@ -1,7 +1,6 @@
 """Delimited and space-aligned text, as people save it, reads as the values that were written."""
 
 import codecs
-import gzip
 import re
 import warnings
 
@@ -15,6 +14,7 @@ from subsetry._files.limits import MAX_COLUMNS, MAX_LINE_LENGTH
 from subsetry._files.options import ReadOptions
 from subsetry._files.source import read_table
 from subsetry.errors import InputError, SubsetryWarning
+from tests.support.file_cases import arrays
 
 COLUMNS = {
     "größe": [1.5, -2.25, 3.0, 4.75],
@@ -31,7 +31,7 @@ def read(tmp_path_factory):
 
     def read(content, **options):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(path, ReadOptions(**options)).frame()
+        return arrays(read_table(path, ReadOptions(**options)))
 
     return read
 
@@ -124,6 +124,8 @@ def test_seventeen_digits_read_back_exactly(read, values, notation):
         ("$1,200", 1200),
         ("1.5D+02", 150),
         ("+1E3", 1000),
+        ("\uff11\uff12", 12),
+        ("\u0661\u0662", 12),
     ],
 )
 def test_spellings_of_a_number(read, cell, value):
@@ -173,7 +175,7 @@ def test_one_bad_cell_is_reported_by_row_and_column(read, cell, position):
 def test_a_bad_cell_matters_only_if_its_column_is_used(tmp_path):
     path = tmp_path / "data.csv"
     path.write_text(with_column(1, "oops", 3))
-    assert as_lists(read_table(path).frame(["y"])) == {"y": [0.5, 1.5, 2.5]}
+    assert as_lists(arrays(read_table(path), ["y"])) == {"y": [0.5, 1.5, 2.5]}
 
 
 def test_numbers_are_levels_on_request(read):
@@ -250,7 +252,6 @@ REFUSED = {
     "no values": ("x,y\n,1\n,2\n", "'x' has no values"),
     "two currencies": (with_column("$1", "$2", "€3"), "Row 4, column 'x'.*unit"),
     "binary": (bytes(range(256)) * 4, "not text"),
-    "compressed": (gzip.compress(CLEAN.encode()), "compressed"),
     "too wide": ("x," * MAX_COLUMNS + "y\n" + "1," * MAX_COLUMNS + "1\n", "limit is 20,000"),
     "endless line": ("x" * (MAX_LINE_LENGTH + 1), "limit of 2,000,000"),
 }

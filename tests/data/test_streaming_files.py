@@ -3,20 +3,16 @@
 import io
 import json
 import re
-import shlex
 
 import numpy as np
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 from numpy.testing import assert_allclose
 
 import subsetry as ss
-from subsetry._cli import main
-from subsetry._files.options import ReadOptions
-from subsetry._files.plain import Shortcut
 from subsetry._files.source import read_table
 from subsetry.errors import InputError, InputTypeError, SubsetryWarning
+from tests.support.file_cases import run
 from tests.support.streaming_cases import assert_same, late_levels, shrink
 
 each_format = pytest.mark.parametrize("file", ["data.csv", "data.parquet"])
@@ -46,12 +42,6 @@ class Pipe(io.BytesIO):
         return False
 
 
-def run(line, code=0, stdin=None):
-    result = CliRunner().invoke(main, shlex.split(line), input=stdin, catch_exceptions=False)
-    assert result.exit_code == code, result.output
-    return result
-
-
 @each_format
 @pytest.mark.parametrize("n", [30, 400])
 @pytest.mark.parametrize(
@@ -69,7 +59,7 @@ def test_columns_that_are_empty_true_or_unused_at_first(file):
     frame.loc[:120, "b"], frame.loc[:150, "site"] = np.nan, None
     save(frame.set_axis(frame.index[::-1].to_numpy() ** 2), file, index=True)
     streamed = ss.Factorization.from_file(file, "y", missing="drop", exclude="note", factors="code")
-    expected = frame.drop(columns="note").astype({"code": str})
+    expected = frame.drop(columns="note").astype({"code": "category"})
     assert_same(streamed, ss.Factorization(expected, "y", missing="drop"))
 
 
@@ -167,50 +157,6 @@ def test_late_faults_of_layout():
     assert ss.Factorization.from_file("data.csv", "y", skip_rows=353).n_rows == 400
 
 
-@pytest.mark.parametrize("end", ["\n", "\r\n"])
-@pytest.mark.parametrize(
-    "line",
-    [
-        "1,north,3",
-        ' 1 , "north" ,3',
-        '1,"nor,th",3',
-        '1,"nor\nth",3',
-        '1,"north,3',
-        "1,north,3\r2,south,4",
-        "1,north\0,3",
-        "\ufeff1,north,3",
-        "1,Troms\udcf8,3",
-        "1,north,3,,",
-        "1,north\n1,north,3,4",
-        "a, site,y",
-        ",,",
-        "-,\u2013, ",
-        "",
-        "# a comment",
-    ],
-    ids=ascii,
-)
-@pytest.mark.filterwarnings("ignore:Row 352 is not UTF-8")
-def test_the_shortcut_reads_what_the_stages_read(line, end, monkeypatch):
-    lines = late_levels(500)[["a", "site", "y"]].to_csv(index=False).splitlines()
-    with open("data.csv", "wb") as file:
-        file.write(end.join([*lines[:351], line, *lines[351:]]).encode(errors="surrogateescape"))
-
-    def outcome():
-        try:
-            table = read_table("data.csv", ReadOptions(skip_rows=(430,)))
-        except InputError as error:
-            return str(error)
-        return table.row_numbers.tolist(), {k: v.tolist() for k, v in table.frame().items()}
-
-    taken, take = [], Shortcut.take
-    monkeypatch.setattr(Shortcut, "take", lambda *given: taken.append(take(*given)) or taken[-1])
-    quick = outcome()
-    monkeypatch.setattr(Shortcut, "take", lambda *given: None)
-    assert any(taken)
-    assert quick == outcome()
-
-
 def test_late_doubts_get_a_warning():
     frame = late_levels().assign(**{"": ""})
     frame.loc[380, "site"], frame.loc[390, ""] = "North", "checked"
@@ -244,6 +190,10 @@ def test_damage_late_in_a_parquet_file():
         ({"delimiter": "ab"}, InputError, "one character"),
         ({"decimal": "comma"}, InputError, "decimal must be one of"),
         ({"header_row": 0}, InputError, "at least 1"),
+        ({"na_in": {"z": 9}}, InputError, "na_in: there is no column 'z'"),
+        ({"na_in": "a=9"}, InputTypeError, "takes a dictionary"),
+        ({"date_order": "dym"}, InputError, "date_order must be one of"),
+        ({"date_order": "dmy", "dates": False}, InputError, "pass dates=True"),
     ],
 )
 def test_bad_options(options, error, message):
@@ -305,3 +255,36 @@ def test_numbers_after_a_run_of_one_word_do_not_become_a_factor(file, count, dis
 def test_a_run_of_numbers_among_more_words_is_a_level(file):
     frame = late_levels().assign(site=["few"] * 80 + ["2"] * 170 + ["many"] * 150)
     assert_same(ss.Factorization.from_file(save(frame, file), "y"), ss.Factorization(frame, "y"))
+
+
+@each_format
+@pytest.mark.parametrize("n", [30, 400])
+def test_a_level_in_one_column_that_is_a_gap_in_another(file, n):
+    frame = late_levels(n)[["a", "site", "y"]].astype({"a": str}).replace("south", "NA")
+    frame.loc[5, "a"] = "NA"
+    save(frame, file)
+    advice = "'site', 'NA' is read as missing. If it is a category, pass "
+    assert f"{advice}--keep-level NA" in run(f"best {file} -y y", 1).stderr
+    assert f"{advice}--keep-level NA" in run(f"best {file} -y y --missing drop").stderr
+    assert "--na-in a=NA" in run(f"best {file} -y y --no-default-na", 1).stderr
+    with pytest.raises(InputError, match=rf"{advice}keep_levels=\['NA'\]"):
+        ss.Factorization.from_file(file, "y")
+    with pytest.raises(InputError, match=r"na_in=\{'a': 'NA'\}"):
+        ss.Factorization.from_file(file, "y", default_na=False)
+
+    expected = ss.Factorization(frame.drop(5).astype({"a": float}), "y")
+    for flags in "--keep-level NA", "--no-default-na --na-in A=NA":
+        output = json.loads(run(f"best {file} -y y --missing drop {flags} --format json").stdout)
+        assert (output["n_rows"], tuple(output["candidates"])) == (n - 1, expected.names)
+    for options in {"keep_levels": "NA"}, {"default_na": False, "na": {"a": ["NA"]}}:
+        ours = ss.Factorization.from_file(file, "y", missing="drop", **options)
+        assert_allclose(ours.rss(), expected.rss())
+
+
+@each_format
+@pytest.mark.parametrize("n", [30, 400])
+def test_a_first_column_that_counts_the_rows_gets_a_warning(file, n):
+    save(late_levels(n).assign(Order=range(1, n + 1))[["Order", "a", "y"]], file)
+    assert "--exclude 'Order'" in run(f"best {file} -y y").stderr
+    with pytest.warns(SubsetryWarning, match="'Order' looks like a row identifier"):
+        assert ss.Factorization.from_file(file, "y").names == ("Order", "a")

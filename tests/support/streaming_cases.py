@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.testing import assert_allclose
 
-from subsetry._files import batches, decoding, layout
+from subsetry._files import batches, decoding
 from subsetry._streams import frames, parts, slices, stream
 
 CUTS = (0, 1, 4, 4, 90, 91, 250, 400)
@@ -19,7 +19,6 @@ def shrink(monkeypatch):
     monkeypatch.setattr(slices, "_SMALL_CELLS", 100)
     monkeypatch.setattr(frames, "_SPOOL_BYTES", 1000)
     monkeypatch.setattr(batches, "BATCH_CELLS", 300)
-    monkeypatch.setattr(layout, "_BLOCK_CELLS", 100)
     monkeypatch.setattr(decoding, "_STRETCH", 900)
 
 

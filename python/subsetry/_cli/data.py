@@ -10,17 +10,17 @@ import click
 
 from subsetry._cli.data_flags import DataOptions
 from subsetry._files.messages import quote
-from subsetry._files.names import find, match
+from subsetry._files.names import find, formula_variables, match
 from subsetry._files.options import ReadOptions
 from subsetry._files.source import read_table
-from subsetry._files.table import FileTable, Frame
+from subsetry._files.table import FileTable
+from subsetry._inputs.variables import Frame, Variable
 from subsetry._streams.blocks import Blocks, renumbered
-from subsetry._streams.files import file_blocks
+from subsetry._streams.files import coded_columns, file_blocks
 from subsetry.errors import InputError
 
 # A comma inside brackets belongs to a term such as poly(x, 2).
 _SEPARATOR = re.compile(r",(?![^()\[\]]*[)\]])")
-_FORMULA_TOKEN = re.compile(r"""([`'"])(.*?)\1|([\w.]+\(?)""")
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,8 @@ class LoadedFile:
     table: FileTable
     excluded_terms: list[str]
     """What --exclude names that only the library can remove: terms of a formula."""
+    used: Collection[str] = ()
+    """Those of `names` that the library will read."""
 
     @contextlib.contextmanager
     def file_rows(self) -> Iterator[None]:
@@ -46,10 +48,11 @@ class LoadedFile:
         try:
             yield
         except InputError as error:
-            if not self.table.whole:
-                # Each block knows the numbers of its rows.
-                raise
-            raise InputError(renumbered(str(error), self.table.row_numbers.item)) from None
+            message = str(error)
+            # Each block of a large file knows the numbers of its rows.
+            if self.table.whole:
+                message = renumbered(message, self.table.row_numbers.item)
+            raise InputError(self.table.explained(message, self.used)) from None
 
     def candidates(self, lists: Iterable[str], flag: str) -> list[str]:
         """Spell the names in `lists` as the library knows them."""
@@ -69,7 +72,10 @@ def load(source: DataOptions, reading: ReadOptions, *, whole: bool = False) -> L
 
     Unless it is wanted `whole`, a large file is only begun here, and the library streams it.
     """
-    table = read_table(source.file, reading, whole=whole)
+    coded = coded_columns([source.response, source.weights], source.formula)
+    context = click.get_current_context(silent=True)
+    threads = None if context is None else context.params.get("threads")
+    table = read_table(source.file, reading, whole=whole, coded=coded, threads=threads)
     response = None if source.response is None else find(source.response, table.names, "--response")
     weights = None if source.weights is None else find(source.weights, table.names, "--weights")
     roles = {
@@ -81,9 +87,11 @@ def load(source: DataOptions, reading: ReadOptions, *, whole: bool = False) -> L
     used, excluded_terms = _choose_columns(table, source, roles)
     frame = table.frame(name for name in table.names if name in used)
     for name, flag in roles.items():
-        if frame[name].dtype == object:
+        if isinstance(frame[name], Variable):
             raise InputError(f"{flag}: column {quote(name)} holds text, not numbers.")
-    if source.formula is not None and "." not in _variables(source.formula):
+    if source.missing == "drop" and (advice := table.advice_on_gaps(used)) is not None:
+        click.echo(f"Note: {advice}", err=True)
+    if source.formula is not None and "." not in formula_variables(source.formula):
         # The library touches only what the formula names, and suggests the rest for a typing slip.
         frame = table.columns
     keywords = {
@@ -92,8 +100,13 @@ def load(source: DataOptions, reading: ReadOptions, *, whole: bool = False) -> L
         "intercept": source.intercept,
         "missing": source.missing,
     }
-    rows = frame if table.whole else file_blocks(source.file, reading, table, list(frame))
-    return LoadedFile(rows, list(frame), response, keywords, table, excluded_terms)
+    names = list(frame)
+    rows = (
+        Frame(names, frame.__getitem__, len(table.row_numbers))
+        if table.whole
+        else file_blocks(source.file, reading, table, names)
+    )
+    return LoadedFile(rows, names, response, keywords, table, excluded_terms, used)
 
 
 def split_names(lists: Iterable[str], names: Collection[str]) -> Iterator[str]:
@@ -116,7 +129,7 @@ def _choose_columns(
             raise InputError(f"{roles[clash]} and --predictors both name {quote(clash)}.")
         take_others = not source.predictors
     else:
-        variables = _variables(source.formula)
+        variables = formula_variables(source.formula)
         named = variables.intersection(table.names)
         take_others = "." in variables
     used = named | set(roles) | set(table.names if take_others else ())
@@ -132,21 +145,13 @@ def _choose_columns(
             raise InputError(f"{roles[name]} and --exclude both name {quote(name)}.")
         used.discard(name)
 
-    label = table.row_names
-    if label is not None and label in used - named - set(roles):
-        used.remove(label)
-        click.echo(
-            f"Note: column {quote(label)} labels the rows, so it is not a candidate. "
-            "Pass --no-row-names to make it one.",
-            err=True,
-        )
+    for label in table.row_names:
+        if label in used - named - set(roles):
+            used.remove(label)
+            click.echo(
+                f"Note: column {quote(label)} labels the rows, so it is not a candidate. "
+                "Pass --no-row-names to make it one.",
+                err=True,
+            )
+            table.voice_doubt(label)
     return used, terms
-
-
-def _variables(formula: str) -> set[str]:
-    """Return what may be a column's name in a formula: quoted text, and words not called."""
-    found = set()
-    for _, quoted, word in _FORMULA_TOKEN.findall(formula):
-        # The column is all of Sepal.Length, but only the start of x.mean().
-        found |= {quoted, word, word.partition(".")[0]}
-    return found

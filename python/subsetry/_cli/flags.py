@@ -16,8 +16,8 @@ Callback = Callable[..., Any]
 Decorator = Callable[[Callback], Callback]
 
 _FILES = (
-    "FILE is CSV, TSV, space-aligned text, Parquet or xlsx. Without it, or with -, standard input "
-    "is read."
+    "FILE is CSV, TSV, space-aligned text, Parquet, xlsx, or a Stata, SAS or SPSS file, and may be "
+    "compressed. Without it, or with -, standard input is read."
 )
 
 
@@ -104,12 +104,17 @@ def read_criterion(typed: str, *, prunable: bool = False) -> str | float:
     return criterion
 
 
+def _is_watched() -> bool:
+    """Whether standard error is a terminal. Under pythonw there is none."""
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
 threads_flag = count_flag("--threads", 1, "[default: all cores]")
 
 progress_flag = click.option(
     "--progress/--no-progress",
     default=None,
-    callback=lambda ctx, param, wanted: sys.stderr.isatty() if wanted is None else wanted,
+    callback=lambda ctx, param, wanted: _is_watched() if wanted is None else wanted,
     help="Show progress on stderr.  [default: if it is a terminal]",
 )
 

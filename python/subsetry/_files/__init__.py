@@ -1,15 +1,15 @@
 """Reading a table from a file as people really save it.
 
-Delimited text and workbooks pass through the same stages::
+Every format is cut into parts of many rows, and `columns` types them::
 
-    bytes -> lines -> numbered rows -> header and blocks of rows -> typed columns
-           decoding   delimited,       layout                       columns
-                      workbook
+    text       decoding -> delimited -> rows -> layout --+
+    workbook   sheet_xml -> workbook -> rows -> layout --+-> parts -> columns -> FileTable
+    parquet, statistical --------------------------------+
 
-Stretches of text that hold only data go from lines to blocks at once, through `plain`.
-Text is streamed up to the last stage. That holds the whole file, or else the first rows, and hands
-on the rest in `batches`. Parquet is typed already and goes straight to columns. Messages name the
-command line's flags, which `Factorization.from_file` rewords.
+`source` tells the format, after `compression` has unpacked it. A table holds the whole file, or
+else its first part, and hands on all the parts as batches. The loops over cells are in
+`_core.text`, so Python looks only at a sample of the rows and at a column's distinct words.
+Messages name the command line's flags, which `Factorization.from_file` rewords.
 
 The way in is `source.read_table`. Nothing is imported here, so that `--help` can use `options`
 without loading NumPy.

@@ -1,51 +1,31 @@
-"""Splitting text whose columns are set apart by spaces."""
+"""Finding the columns of text that is lined up with spaces."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 
+from subsetry._core.text import split_words
 from subsetry._files.cells import is_number
 
-# No-break spaces are left alone: they stand between thousands.
-_WORD = re.compile(r'"((?:[^"]|"")*)"(?![^ \t\r\n])|([^ \t\r\n]+)')
 # A title above the names is a few lines at most.
 _MOST_TITLE_LINES = 6
 # Text lined up for the eye is never this wide, and the search costs time for each character.
 _WIDEST_LINE = 2_000
 
 
-def split_words(line: str) -> list[str]:
-    """Split at runs of spaces and tabs, except within double quotes."""
-    if line.isascii() and '"' not in line:
-        words = line.split()
-    else:
-        words = [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(line)]
-    # numpy.savetxt and gnuplot write the names as a comment.
-    return [f"# {words[1]}", *words[2:]] if len(words) > 1 and words[0] == "#" else words
-
-
-def choose_splitter(sample: Sequence[str]) -> Callable[[str], list[str]]:
-    """Split into words, or by position if cells are blank or hold spaces themselves."""
+def find_gutters(sample: Sequence[str]) -> list[int]:
+    """Where to split lines whose cells are blank or hold spaces. Empty if words will do."""
     lines = [line.rstrip() for line in sample if line.strip()]
     counts = [len(split_words(line)) for line in lines]
     by_words = len(set(counts)) <= 1 or any('"' in line or "\t" in line for line in lines)
     if by_words or max(map(len, lines)) > _WIDEST_LINE:
-        return split_words
+        return []
 
     # A title runs across the gutters, so look for the top line that gives the most columns.
     tops = range(min(_MOST_TITLE_LINES, len(lines) - 2))
     choices = [_cuts(lines[top:]) for top in tops]
     usable = [cuts for cuts in choices if cuts and _separates(cuts, lines[len(lines) // 2 :])]
-    if not usable:
-        return split_words
-    cuts = max(usable, key=len)
-
-    def split(line: str) -> list[str]:
-        if any(line[cut : cut + 1].strip() for cut in cuts):
-            return split_words(line)
-        return _slices(line, cuts)
-
-    return split
+    return max(usable, key=len, default=[])
 
 
 def _cuts(lines: Sequence[str]) -> list[int]:

@@ -1,51 +1,56 @@
-"""Typing a column batch after batch, in agreement with the first rows of the file."""
+"""Typing a column of text batch after batch, in agreement with the first rows of the file."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from subsetry._files.convert import TRUTH_WORDS, BadCell, as_text, as_truth, convert, stray_word
-from subsetry._files.messages import flag, quote
-from subsetry._files.notation import assume_point, find_decimal_mark
+from subsetry._common.types import Array
+from subsetry._core.text import Cells
+from subsetry._files.cells import MISSING_TEXT, BadCell, Tally
+from subsetry._files.convert import TRUTH_WORDS, as_numbers, as_text, as_truth, stray_word
+from subsetry._files.dates import CELLS_JUDGED, DateReader, dates_as_text, holds_dates
+from subsetry._files.messages import place
+from subsetry._files.notation import Notation
 from subsetry._files.options import ReadOptions
-from subsetry._files.table import FileTable, RowNumbers, place, warn_of_twin_levels
+from subsetry._files.table import Column, FileTable, RowNumbers, warn_of_twin_levels
 from subsetry.errors import InputError
 
 # The first batch is read as a whole file would be, and decides what each column holds.
 BATCH_CELLS = 500_000
-
+# Each batch has a cost for every column, which a very wide file must spread over some rows.
+_FEWEST_BATCH_ROWS = 16
 # With more different cells than this, a column is no factor, and their count is given up.
 _MOST_COUNTED = 2_000
 
 #: Yields the cells of a column in each batch after the current one.
-Later = Callable[[], Iterable[list[str]]]
+Later = Callable[[], Iterable[Cells]]
+_Kind = Literal["numbers", "dates", "truth", "text"]
+
+
+def batch_height(width: int) -> int:
+    """The number of rows in a batch."""
+    return max(_FEWEST_BATCH_ROWS, BATCH_CELLS // max(1, width))
 
 
 class ColumnReader:
-    """Converts one column of a large file, batch by batch, as a whole read would.
+    """Converts one column of `table`, batch by batch, as a whole read would.
 
-    The kind of the column comes from `head`, the start of the file, unless `factor` forces text.
-    Batches must come in order, and a cell that contradicts the kind raises `InputError` with its
-    row. `delimiter` is None if the file has none.
+    `start` decides its kind from the first rows, unless `factor` forces text. In a large file,
+    `read` then gets every batch in order, the first included. A cell that contradicts the kind
+    raises `BadCell`, or `InputError` if it is in another batch.
     """
 
     def __init__(
-        self,
-        name: str,
-        head: FileTable,
-        options: ReadOptions,
-        *,
-        factor: bool,
-        decimal: str | None,
-        delimiter: str | None,
+        self, name: str, table: FileTable, options: ReadOptions, notation: Notation, *, factor: bool
     ) -> None:
-        self._name, self._options = name, options
-        self._decimal, self._delimiter = decimal, delimiter
-        self._kind = "text" if factor else _kind_of(head.columns.get(name))
-        #: An earlier number and its row. It leads each batch, so that a change of unit shows.
+        self._name, self._options, self._notation, self._forced = name, options, notation, factor
+        self._whole, self._doubts, self._gap_words = table.whole, table.doubts, table.gap_words
+        #: None while the column has shown nothing but gaps.
+        self.kind: _Kind | None = "text" if factor else None
+        self._dates = DateReader(name, options)
+        #: An earlier number and its row, against which a change of unit shows.
         self._example: tuple[str, int] | None = None
         self._spellings: dict[str, str] | None = {}
         #: The cells of a text column so far, while it could still prove to be one of numbers.
@@ -53,72 +58,111 @@ class ColumnReader:
         self._first_rows: dict[str, int] = {}
         self._fault: str | None = None
 
-    def read(self, cells: list[str], numbers: RowNumbers, later: Later) -> NDArray[Any]:
-        """Return a column as a `FileTable` holds it. Each batch is read once, in its turn."""
+    def start(self, cells: Cells, numbers: RowNumbers) -> Column:
+        return self._convert(cells, numbers, None)
+
+    def read(self, cells: Cells, numbers: RowNumbers, later: Later) -> Column:
         if self._fault is not None:
             raise InputError(self._fault)
-        lead = 0
-        if self._example is not None:
-            lead, (cell, number) = 1, self._example
-            cells, numbers = [cell, *cells], np.append(number, numbers)
+        return self._convert(cells, numbers, later)
+
+    def _convert(self, cells: Cells, numbers: RowNumbers, later: Later | None) -> Column:
+        if self.kind is None and self._wanted_as_dates(cells):
+            self.kind = "dates"
+        if self.kind == "dates":
+            days = self._dates.read(cells, tuple if self._whole else later)
+            if self._dates.doubt is not None:
+                self._doubts[self._name] = self._dates.doubt
+            return days
+        if self.kind in (None, "numbers"):
+            values = self._numbers(cells, numbers, later)
+            if values is not None:
+                return values
+        return self._text(Tally(*cells.distinct()), numbers, later)
+
+    def _wanted_as_dates(self, cells: Cells) -> bool:
+        options = self._options
+        return options.reads_dates and holds_dates(cells.distinct(most=CELLS_JUDGED)[0], options)
+
+    def _numbers(self, cells: Cells, numbers: RowNumbers, later: Later | None) -> Array | None:
+        """None if the column proves to be text."""
+        name, options, example = self._name, self._options, self._example
+        decimal, known = self._notation.observe([cells]), self.kind == "numbers"
         try:
-            return self._convert(cells, numbers, later)[lead:]
+            earlier = None if example is None else example[0]
+            values = as_numbers(name, cells, decimal, options, known=known, earlier=earlier)
         except BadCell as fault:
-            raise InputError(f"{place(self._name, numbers[fault.position])}: {fault}") from None
-
-    def _convert(self, cells: list[str], numbers: RowNumbers, later: Later) -> NDArray[Any]:
-        name, options = self._name, self._options
-        if self._kind == "text":
-            self._ensure_text(cells, numbers, later)
-            values = as_text(cells, options, truth=False)
-            if self._spellings is not None:
-                warned = warn_of_twin_levels(name, values.tolist(), numbers, self._spellings)
-                self._spellings = None if warned else self._spellings
-            return values
-        if self._kind == "truth":
-            return self._truth(as_text(cells, options, truth=False).tolist())
-
-        self._decimal = self._decimal or find_decimal_mark([cells])
-        values = convert(name, cells, self._decimal or ".", options, self._kind == "numbers")
-        self._kind = self._kind or _kind_of(values)
-        if self._kind is None and any(as_text(cells, options, truth=False)):
+            if fault.position < 0 and example is not None:
+                raise InputError(f"{place(name, example[1])}: {fault}") from None
+            raise
+        if values is None:
+            return None
+        self._notation.settle(name, cells, numbers)
+        if example is None and not (gaps := np.isnan(values)).all():
+            self.kind = "numbers"
+            if later is not None:
+                self._example = cells[int(gaps.argmin())], int(numbers[gaps.argmin()])
+        elif self.kind is None and later is not None:
             # "none" and "-" are gaps among numbers but levels among words.
-            self._kind = "text" if self._words_follow(later) else "numbers"
-        if self._kind in ("text", "truth"):
-            return self._convert(cells, numbers, later)
-        if self._decimal is None:
-            self._decimal = assume_point(name, cells, numbers, self._delimiter)
-        if self._kind == "numbers" and self._example is None:
-            for first in np.flatnonzero(~np.isnan(values))[:1]:
-                self._example = cells[first], numbers[first]
-        return values
+            if as_text(name, Tally(*cells.distinct()), options).levels:
+                self.kind = self._kind_to_come(later)
+        return None if self.kind == "text" else values
 
-    def _words_follow(self, later: Later) -> bool:
-        """Whether the next batch that holds more than gaps is not one of numbers."""
+    def _kind_to_come(self, later: Later) -> _Kind:
+        """What the next batch that has more than gaps holds."""
         for cells in later():
-            decimal = self._decimal or find_decimal_mark([cells]) or "."
+            if self._wanted_as_dates(cells):
+                return "dates"
             try:
-                kind = _kind_of(convert(self._name, cells, decimal, self._options))
+                values = as_numbers(
+                    self._name, cells, self._notation.likely([cells]), self._options
+                )
             except BadCell:
-                return False  # It is reported in its turn.
-            if kind is not None:
-                return kind != "numbers"
-        return False
+                break  # It is reported in its turn.
+            if values is None:
+                return "text"
+            if not np.isnan(values).all():
+                break
+        return "numbers"
 
-    def _ensure_text(self, cells: list[str], numbers: RowNumbers, later: Later) -> None:
+    def _text(self, tally: Tally, numbers: RowNumbers, later: Later | None) -> Column:
+        name, options = self._name, self._options
+        factor = as_text(name, tally, options)
+        levels = factor.levels or ()
+        if self.kind is None:
+            truth = levels and all(level.lower() in TRUTH_WORDS for level in levels)
+            self.kind = "truth" if truth else "text"
+        if self.kind == "truth":
+            return as_truth(factor)
+        for word in map(str.strip, tally.cells if options.default_na else ()):
+            if word and word in MISSING_TEXT and word not in (*options.na, *options.keep_levels):
+                self._gap_words.setdefault(name, word)
+        judged = self._forced or options.reads_dates or name in self._doubts
+        if not judged and holds_dates(tally.cells, options):
+            self._doubts[name] = dates_as_text(name)
+        if later is not None:
+            self._ensure_text(tally, numbers, later)
+            if self._spellings is not None and warn_of_twin_levels(
+                factor, numbers, self._spellings
+            ):
+                self._spellings = None
+        return factor
+
+    def _ensure_text(self, tally: Tally, numbers: RowNumbers, later: Later) -> None:
         """Refuse numbers that follow a run of a word such as "pending", as a whole read does."""
         if (counts := self._counts) is None:
             return
         known = len(counts)
-        counts.update(cells)
+        counts.update(dict(zip(tally.cells, tally.counts(), strict=True)))
         if len(counts) > known:
-            rows = dict(zip(reversed(cells), reversed(numbers.tolist()), strict=True))
-            self._first_rows = rows | self._first_rows
+            rows = numbers[np.unique(tally.codes, return_index=True)[1]].tolist()
+            self._first_rows = dict(zip(tally.cells, rows, strict=True)) | self._first_rows
         if self._stray_word(counts) is not None:
             # The rest of the column may yet tip the balance back to words.
             counts, rest = counts.copy(), iter(later())
-            while len(counts) <= _MOST_COUNTED and (more := next(rest, None)) is not None:
-                counts.update(more)
+            while len(counts) <= _MOST_COUNTED and (cells := next(rest, None)) is not None:
+                more = Tally(*cells.distinct())
+                counts.update(dict(zip(more.cells, more.counts(), strict=True)))
             if (fault := self._stray_word(counts)) is not None:
                 row = self._first_rows[list(counts)[fault.position]]
                 self._fault = f"{place(self._name, row)}: {fault}"
@@ -128,24 +172,5 @@ class ColumnReader:
             self._counts = None
 
     def _stray_word(self, counts: Counter[str]) -> BadCell | None:
-        decimal = self._decimal or find_decimal_mark([list(counts)]) or "."
+        decimal = self._notation.likely([Cells.of(list(counts))])
         return stray_word(self._name, counts, decimal, self._options)
-
-    def _truth(self, levels: Sequence[str | None]) -> NDArray[np.bool_]:
-        for level in filter(None, dict.fromkeys(levels)):
-            if level.lower() not in TRUTH_WORDS:
-                raise BadCell(
-                    levels.index(level),
-                    f"{quote(level)} is neither true nor false, as the first rows are. "
-                    f"Correct it, or pass {flag('--factor', self._name)}.",
-                )
-        return as_truth(levels)
-
-
-def _kind_of(values: NDArray[Any] | None) -> str | None:
-    """None while the column has shown nothing but gaps."""
-    if values is None or (values.dtype == np.float64 and np.isnan(values).all()):
-        return None
-    if values.dtype == np.float64:
-        return "numbers"
-    return "truth" if values.dtype == bool else "text"

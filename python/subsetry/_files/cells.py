@@ -1,8 +1,13 @@
-"""What the text of one cell means."""
+"""What the text of one cell means, and the different texts of a column."""
 
 import re
-import unicodedata
 from typing import NamedTuple
+
+import numpy as np
+
+from subsetry._common.types import Indices
+from subsetry._core.text import parse_number
+from subsetry._files.options import ReadOptions
 
 MISSING_TEXT = frozenset(
     ["", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "\\N", ".", "?"]
@@ -12,61 +17,35 @@ MISSING_NUMBER = frozenset(
     [text.casefold() for text in MISSING_TEXT]
     + ["none", "nil", "missing", "n.a.", "#na", "-", "--", "---", "\u2013", "\u2014", "..", "..."]
 )
-SHEET_ERROR = re.compile(r"#(DIV/0!|NAME\?|[A-Z]{3,7}!)")
-
-_CURRENCY = "[$€£¥₹₩₽]"
-_DASHES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
-_RAISED_OR_CIRCLED = re.compile("[²³¹\u2070-\u209f\u2460-\u24ff]")
+# Excel's, in any of its languages, and LibreOffice's.
+SHEET_ERROR = re.compile(r"#(DIV/0!|NAME\?|GETTING_DATA|¡?[A-Z]{3,8}!)|Err:[57]\d\d")
 
 
-class Number(NamedTuple):
-    """A cell's value, with the currency or percent sign that stood beside it."""
+class BadCell(Exception):
+    """A cell that keeps its column from being used.
 
-    value: float
-    symbol: str
+    `position` counts within the cells that were being converted. The catcher turns it into a row
+    number, and the text continues "Row 5, column 'x': ".
+    """
 
-
-def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
-    return re.compile(
-        rf"""
-        (?P<sign>[-+]?) (?: (?P<before>{_CURRENCY}) [ ]? (?P<late_sign>-?) )?
-        (?= [{decimal}]? \d )
-        (?P<whole>
-            [1-9]\d{{0,2}} (?P<gap>[{thousands} ']) (?: \d{{3}} (?P=gap) )* \d{{3}}
-            | [1-9]\d? (?: [{thousands}]\d\d )+ [{thousands}] \d{{3}}  # lakhs and crores
-            | \d*
-        )
-        (?: [{decimal}] (?P<fraction>\d*) )?
-        (?: (?: [eE] | [dD](?=[-+]) ) (?P<exponent>[-+]?\d+) )?
-        (?P<last_sign>-?) (?: [ ]? (?P<after>{_CURRENCY}|%) )?
-        """,
-        re.VERBOSE | re.ASCII,
-    )
+    def __init__(self, position: int, reason: str) -> None:
+        super().__init__(reason)
+        self.position = position
 
 
-_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+class Tally(NamedTuple):
+    """The different cells of a column, and for each row the index of its cell among them."""
 
+    cells: list[str]
+    codes: Indices
 
-def parse_number(cell: str, decimal: str) -> Number | None:
-    """Read a number as a spreadsheet displays it, correctly rounded. None if it is not one."""
-    if not cell.isascii():
-        # Normalising would turn a power or a footnote mark into one more digit.
-        if _RAISED_OR_CIRCLED.search(cell):
-            return None
-        cell = unicodedata.normalize("NFKC", cell).translate(_DASHES).strip("\u200b\ufeff")
-    cell = cell.strip()
-    bracketed = cell.startswith("(") and cell.endswith(")")
-    parts = _PATTERNS[decimal].fullmatch(cell[1:-1] if bracketed else cell)
-    if parts is None:
-        return None
-    sign = (
-        ("-" if bracketed else "") + parts["sign"] + (parts["late_sign"] or "") + parts["last_sign"]
-    )
-    if len(sign) > 1:
-        return None
-    whole = "".join(filter(str.isdigit, parts["whole"]))
-    value = float(f"{sign}0{whole}.{parts['fraction'] or 0}e{parts['exponent'] or 0}")
-    return Number(value, parts["before"] or parts["after"] or "")
+    def first(self, index: int) -> int:
+        """The position of the first row that holds `cells[index]`."""
+        return int(np.argmax(self.codes == index))
+
+    def counts(self) -> list[int]:
+        counts: list[int] = np.bincount(self.codes).tolist()
+        return counts
 
 
 def is_number(cell: str) -> bool:
@@ -77,3 +56,9 @@ def is_number(cell: str) -> bool:
 def is_word(cell: str) -> bool:
     """Whether the cell is neither a number nor a gap."""
     return cell.strip().casefold() not in MISSING_NUMBER and not is_number(cell)
+
+
+def is_gap(cell: str, options: ReadOptions) -> bool:
+    """Whether a cell without padding marks a missing value among numbers or dates."""
+    usual = options.default_na and cell.casefold() in MISSING_NUMBER
+    return usual or not cell or cell in options.na

@@ -1,145 +1,146 @@
-"""Gathering blocks of rows into a table of typed columns."""
+"""From the parts of a file of any format to a table of typed columns."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
-from itertools import chain, islice
-from typing import Any
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from subsetry._files import batches
-from subsetry._files.convert import BadCell, as_text, convert
-from subsetry._files.layout import split_header
+from subsetry._common.types import Array
+from subsetry._core.text import Cells
+from subsetry._files.batches import ColumnReader
+from subsetry._files.cells import BadCell
+from subsetry._files.convert import blank_codes, check_finite
 from subsetry._files.lookahead import Lookahead
-from subsetry._files.messages import flag, warn
-from subsetry._files.names import check_distinct, find
-from subsetry._files.notation import assume_point, find_decimal_mark
+from subsetry._files.messages import place, warn
+from subsetry._files.names import check_distinct, find, tidy
+from subsetry._files.notation import Notation
 from subsetry._files.options import ReadOptions
-from subsetry._files.plain import Shortcut
-from subsetry._files.rows import Columns, Row
-from subsetry._files.table import Batch, FileTable, RowNumbers
+from subsetry._files.table import Batch, Column, FileTable, RowNumbers
+from subsetry.errors import InputError
+
+#: Text in a typed file gives no hint of its decimal mark, like text between semicolons.
+NO_HINT = ";"
 
 
-class _Cells:
-    """A column's text, gathered block by block.
+class Part(NamedTuple):
+    """One or more rows, as a format holds them. `data` can be pickled."""
 
-    Each block is one string with NUL between the cells, which takes a fraction of the memory of a
-    string for each cell. Cells must therefore hold no NUL.
-    """
+    numbers: RowNumbers
+    data: Any
 
-    def __init__(self) -> None:
-        self.blocks: list[str] = []
 
-    def add(self, cells: Sequence[str]) -> None:
-        self.blocks.append("\0".join(cells))
+class Field(NamedTuple):
+    """How to read one column."""
 
-    def unpack(self) -> list[str]:
-        return "\0".join(self.blocks).split("\0")
+    #: From a part's data to the finished column, or to cells that have yet to be typed. It raises
+    #: `BadCell`, or `InputError` if the fault is the whole column's.
+    take: Callable[[Any], Column | Cells]
+    options: ReadOptions
+    notation: Notation
+    #: Whether cells are categories, whatever they look like.
+    factor: bool
 
-    def is_blank(self) -> bool:
-        return not any(block.replace("\0", "").strip() for block in self.blocks)
+
+def options_by_column(options: ReadOptions, names: Collection[str]) -> dict[str, ReadOptions]:
+    """For each column, `options` with its own `na`, and its name in `factors` or nothing."""
+    chosen = dict.fromkeys(names, replace(options, factors=()))
+    for name in [find(typed, names, "--factor") for typed in options.factors]:
+        chosen[name] = replace(chosen[name], factors=(name,))
+    for typed, code in options.na_in:
+        name = find(typed, names, "--na-in")
+        chosen[name] = replace(chosen[name], na=(*chosen[name].na, code))
+    return chosen
+
+
+def column_names(header: Sequence[str | None]) -> list[str]:
+    """Tidy the names, make up those that are missing, and refuse one that repeats."""
+    names = [tidy(name or "") or f"column{position}" for position, name in enumerate(header, 1)]
+    check_distinct(names)
+    return names
+
+
+def stored_numbers(values: NDArray[Any], options: ReadOptions) -> Array:
+    """A checked copy of a column that the file holds as numbers."""
+    with np.errstate(invalid="ignore"):
+        numbers = values.astype(np.float64)
+    blank_codes(numbers, ".", options, values.dtype if values.dtype.kind == "f" else np.float64)
+    check_finite(numbers)
+    return numbers
+
+
+def peek(parts: Iterator[Part]) -> tuple[Part, Iterator[Part] | None]:
+    """Return the first part and, unless it is the only one, all the parts."""
+    opening = deque(islice(parts, 2))
+    if not opening:
+        raise InputError("There are no rows of data.")
+
+    def all_parts() -> Iterator[Part]:
+        while opening:
+            yield opening.popleft()
+        yield from parts
+
+    return opening[0], all_parts() if len(opening) > 1 else None
 
 
 def build_table(
-    rows: Iterator[Row],
-    options: ReadOptions,
-    delimiter: str | None,
-    *,
-    whole: bool = True,
-    shortcut: Shortcut | None = None,
+    fields: Mapping[str, Field], first: Part, parts: Iterator[Part] | None, doubts: dict[str, str]
 ) -> FileTable:
-    """Read all the rows or, unless `whole`, the first batch.
+    """Type the `first` part. If there are more `parts`, they become the table's batches.
 
-    The cells hold no NUL, and `delimiter` is None for a workbook.
+    The table keeps `doubts` itself, so a field may add to them as it reads.
     """
-    header, blocks = split_header(rows, options, shortcut)
-    parts = _gather(blocks, len(header), math.inf if whole else batches.BATCH_CELLS)
-    opening = list(islice(parts, 2))
-    numbers, texts = opening[0]
-
-    names = [name or f"column{position}" for position, name in enumerate(header, 1)]
-    check_distinct(names)
-    unnamed = set(names) - set(header)
-    kept = {
-        name: text
-        for name, text in zip(names, texts, strict=True)
-        if name not in unnamed or not text.is_blank()
+    table = FileTable(list(fields), first.numbers, whole=parts is None, doubts=doubts)
+    readers = {
+        name: ColumnReader(name, table, field.options, field.notation, factor=field.factor)
+        for name, field in fields.items()
     }
-    table = FileTable(list(kept), numbers, whole=len(opening) == 1)
-    factors = {find(typed, kept, "--factor") for typed in options.factors}
-    decimal = options.decimal or find_decimal_mark(text.unpack() for text in kept.values())
-
-    for name, text in kept.items():
-        column = text.unpack()
+    for name, field in fields.items():
         try:
-            if name in factors:
-                table.add(name, as_text(column, options, truth=False))
-                continue
-            values = convert(name, column, decimal or ".", options)
-            if decimal is None and values.dtype == np.float64:
-                decimal = assume_point(name, column, numbers, delimiter)
-            table.add(name, values)
+            column = field.take(first.data)
+            if isinstance(column, Cells):
+                column = readers[name].start(column, first.numbers)
+            table.add(name, column)
         except BadCell as fault:
-            table.faults[name] = f"{table.place(name, fault.position)}: {fault}"
+            table.faults[name] = f"{place(name, first.numbers[fault.position])}: {fault}"
+        except InputError as error:
+            table.faults[name] = str(error)
 
-    for name in unnamed.intersection(table.names[1:]):
-        table.faults[name] = (
-            f"Column {names.index(name) + 1} has values but no name. Name it, or pass "
-            f"{flag('--exclude', name)} to leave it out, or --header-row if the names are "
-            "in another row."
-        )
-    if table.names[0] in unnamed and options.row_names is not False:
-        table.row_names = table.names[0]
-    if not table.whole:
-        reader = partial(batches.ColumnReader, decimal=decimal, delimiter=delimiter)
-        readers = {name: reader(name, table, options, factor=name in factors) for name in kept}
-        table.batches = _batches(chain(opening, parts), names, table, readers)
+    dated = any(reader.kind == "dates" for reader in readers.values())
+    if not dated and any(field.options.reads_dates for field in fields.values()):
+        where = "" if table.whole else " in its first rows"
+        warn(f"--dates was given, but no column holds dates in a known form{where}.")
+    if parts is not None:
+        # A copy without the batches, since a cycle would keep the file open until it is collected.
+        table.batches = _batches(Lookahead(parts), replace(table), fields, readers)
     return table
 
 
-def _gather(
-    blocks: Iterator[Columns], width: int, most: float
-) -> Iterator[tuple[RowNumbers, list[_Cells]]]:
-    """Yield the numbers of the rows and the text of each column, `most` cells at a time."""
-    while True:
-        texts = [_Cells() for _ in range(width)]
-        numbers: list[int] = []
-        for block in blocks:
-            numbers.extend(block.numbers)
-            for text, cells in zip(texts, block.cells, strict=True):
-                text.add(cells)
-            if len(numbers) * width >= most:
-                break
-        if not numbers:
-            return
-        yield np.array(numbers, dtype=np.int64), texts
-
-
 def _batches(
-    parts: Iterator[tuple[RowNumbers, list[_Cells]]],
-    names: list[str],
+    ahead: Lookahead[Part],
     head: FileTable,
-    readers: dict[str, batches.ColumnReader],
+    fields: Mapping[str, Field],
+    readers: Mapping[str, ColumnReader],
 ) -> Iterator[Batch]:
-    ahead = Lookahead(parts)
+    def later(name: str) -> Iterator[Cells]:
+        for part in ahead.later():
+            cells = fields[name].take(part.data)
+            assert isinstance(cells, Cells)
+            yield cells
 
-    def later(name: str) -> Iterator[list[str]]:
-        return (columns[names.index(name)].unpack() for _, columns in ahead.later())
-
-    def read(numbers: RowNumbers, texts: dict[str, _Cells], name: str) -> NDArray[Any]:
+    def read(part: Part, name: str) -> Column:
         head.ensure_usable(name)
-        return readers[name].read(texts[name].unpack(), numbers, partial(later, name))
+        try:
+            column = fields[name].take(part.data)
+            if isinstance(column, Cells):
+                column = readers[name].read(column, part.numbers, partial(later, name))
+        except BadCell as fault:
+            raise InputError(f"{place(name, part.numbers[fault.position])}: {fault}") from None
+        head.voice_doubt(name)
+        return column
 
-    unused = [name for name in names if name not in readers]
-    for numbers, columns in ahead:
-        texts = dict(zip(names, columns, strict=True))
-        for name in [name for name in unused if not texts[name].is_blank()]:
-            unused.remove(name)
-            first = next(at for at, cell in enumerate(texts[name].unpack()) if cell.strip())
-            warn(
-                f"Row {numbers[first]} has a value in column {names.index(name) + 1}, which has "
-                "no name and was empty in the first rows. That column is left out."
-            )
-        yield Batch(numbers, partial(read, numbers, texts))
+    return (Batch(part.numbers, partial(read, part)) for part in ahead)

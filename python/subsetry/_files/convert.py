@@ -4,186 +4,191 @@ import math
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
+from subsetry._common.types import Array, Mask
+from subsetry._core.text import Cells, parse_number
 from subsetry._files.cells import (
     MISSING_NUMBER,
     MISSING_TEXT,
     SHEET_ERROR,
+    BadCell,
+    Tally,
+    is_gap,
     is_number,
-    parse_number,
 )
 from subsetry._files.messages import flag, quote
 from subsetry._files.names import tidy
 from subsetry._files.options import ReadOptions
+from subsetry._inputs.variables import Variable
 
 # A number that is not usable as it stands: "<0.5", "12 kg".
-_MEASUREMENT = re.compile(r"[<>~≤≥≈]?=? ?[-+]?\d[\d.,]* ?(?P<unit>[^\d\s.,:/-]\D{0,7}\d?)?")
+_MEASUREMENT = re.compile(
+    r"[<>~≤≥≈]?=? ?[-+]?(?P<size>\d[\d.,]*) ?(?P<unit>[^\d\s.,:/-]\D{0,7}\d?)?"
+)
+_FOREIGN_DIGIT = re.compile(r"(?![0-9])\d")
 # Up to this many doses, such as "10 mg" and "20 mg", make a plausible factor.
 _MOST_NUMERIC_LEVELS = 5
 TRUTH_WORDS = frozenset(["true", "false"])
 
 
-class BadCell(Exception):
-    """A cell that keeps its column from being used.
+class _Parsed(NamedTuple):
+    #: NaN for gaps and words.
+    values: Array
+    #: The code point of each cell's currency or percent sign, or 0. None if there is no sign.
+    symbols: NDArray[np.uint32] | None
+    #: What is neither a number nor a gap, in the order of the rows, and the first one's position.
+    words: Counter[str]
+    first_word: int
 
-    `position` counts within the cells that were being converted. The catcher turns it into a row
-    number, and the text continues "Row 5, column 'x': ".
+
+def as_numbers(
+    name: str,
+    cells: Cells,
+    decimal: str,
+    options: ReadOptions,
+    *,
+    known: bool = False,
+    earlier: str | None = None,
+) -> Array | None:
+    """Return the numbers, or None if the column is mostly words and not `known` to be numbers.
+
+    `earlier` is a number from a row before these, whose unit they must share. Its position is -1.
     """
-
-    def __init__(self, position: int, reason: str) -> None:
-        super().__init__(reason)
-        self.position = position
-
-
-def convert(
-    name: str, cells: list[str], decimal: str, options: ReadOptions, numeric: bool = False
-) -> NDArray[Any]:
-    """Return numbers if the column is mostly numbers or known to be `numeric`, or else text."""
-    values, words, symbols = _parse(cells, decimal, options)
+    values, symbols, words, first_word = _parse(cells, decimal, options)
     if words:
-        n_numbers = int(np.count_nonzero(~np.isnan(values)))
-        if not (numeric or _is_numeric(values, Counter(words.values()), n_numbers)):
-            return as_text(cells, options)
-        position, cell = next(iter(words.items()))
-        raise BadCell(position, _not_a_number(name, cell, len(words) - 1, decimal))
-    _check_symbols(cells, values, symbols)
+        if not (known or _is_numeric(values, words, int(np.count_nonzero(~np.isnan(values))))):
+            return None
+        raise BadCell(first_word, _not_a_number(name, words, decimal, options))
+    _check_units(cells, values, symbols, earlier, decimal)
     check_finite(values)
     return values
 
 
 def _parse(
-    cells: list[str], decimal: str, options: ReadOptions
-) -> tuple[NDArray[np.float64], dict[int, str], dict[int, str]]:
-    """Return the numbers, and by position the words and the signs of currency or percent."""
-    values = _plain_numbers(cells, decimal)
-    gaps = MISSING_NUMBER if options.default_na else {""}
-    words: dict[int, str] = {}
-    symbols: dict[int, str] = {}
-    parsed = {}
-    for position in np.flatnonzero(np.isnan(values)).tolist():
-        cell = cells[position].strip()
-        if cell.casefold() in gaps or cell in options.na:
-            continue
-        if cell not in parsed:
-            parsed[cell] = parse_number(cell, decimal)
-        if (number := parsed[cell]) is None:
-            words[position] = cell
-        else:
-            values[position] = number.value
-            if number.symbol:
-                symbols[position] = number.symbol
+    cells: Cells, decimal: str, options: ReadOptions, times: Sequence[int] | None = None
+) -> _Parsed:
+    """With `times`, each cell stands for that many."""
+    values, symbols = cells.numbers(decimal)
+    words: Counter[str] = Counter()
+    first_word = 0
+    if (unread := np.isnan(values)).any():
+        rest, positions = Tally(*cells.distinct(unread)), np.flatnonzero(unread)
+        counts = rest.counts() if times is None else [times[position] for position in positions]
+        late = np.full(len(counts), np.nan)
+        for index, cell in enumerate(map(str.strip, rest.cells)):
+            if is_gap(cell, options):
+                continue
+            if (value := _in_foreign_digits(cell, decimal)) is not None:
+                late[index] = value
+                continue
+            if not words:
+                first_word = int(positions[rest.first(index)])
+            words[cell] += counts[index]
+        values[positions] = late[rest.codes]
     blank_codes(values, decimal, options)
-    return values, words, symbols
+    return _Parsed(values, symbols, words, first_word)
+
+
+def _in_foreign_digits(cell: str, decimal: str) -> float | None:
+    """Read a number in a script with its own digits, such as Arabic or Devanagari."""
+    if cell.isascii():
+        return None
+    return parse_number(_FOREIGN_DIGIT.sub(lambda digit: str(int(digit[0])), cell), decimal)
 
 
 def stray_word(
     name: str, counts: Mapping[str, int], decimal: str, options: ReadOptions
 ) -> BadCell | None:
-    """The fault that `convert` finds in a column of words and numbers, from a count of its cells.
+    """The fault that `as_numbers` finds in a column of words and numbers, from a count of cells.
 
     The position is among the keys of `counts`, which are in the order of the rows.
     """
-    times = np.array(list(counts.values()))
-    values, words, _ = _parse(list(counts), decimal, options)
-    tally: Counter[str] = Counter()
-    for position, word in words.items():
-        tally[word] += int(times[position])
-    if not words or not _is_numeric(values, tally, int(times[~np.isnan(values)].sum())):
+    times = list(counts.values())
+    values, _, words, first_word = _parse(Cells.of(list(counts)), decimal, options, times)
+    if not words or not _is_numeric(values, words, int(np.dot(times, ~np.isnan(values)))):
         return None
-    position, cell = next(iter(words.items()))
-    return BadCell(position, _not_a_number(name, cell, tally.total() - 1, decimal))
+    return BadCell(first_word, _not_a_number(name, words, decimal, options))
 
 
-def as_truth(levels: Sequence[str | None]) -> NDArray[np.bool_]:
-    """Return booleans for "true" and "false" in any case, masked where a level is None."""
-    values = np.array([level is not None and level.lower() == "true" for level in levels])
-    return (
-        np.ma.array(values, mask=[level is None for level in levels]) if None in levels else values
-    )
+def as_text(name: str, tally: Tally, options: ReadOptions) -> Variable:
+    """Return a factor whose levels are the tidied cells, sorted."""
+    gaps = {*options.na, *(MISSING_TEXT if options.default_na else ())}
+    gaps = gaps.difference(options.keep_levels) | {""}
+    texts = [tidy(cell) for cell in tally.cells]
+    for index, text in enumerate(texts):
+        if SHEET_ERROR.fullmatch(text) and text not in gaps and text not in options.keep_levels:
+            raise BadCell(tally.first(index), _sheet_error(text))
+    levels = sorted(set(texts) - gaps)
+    positions = {level: position for position, level in enumerate(levels)}
+    codes = np.array([positions.get(text, math.nan) for text in texts], dtype=np.float64)
+    return Variable(name, codes[tally.codes], tuple(levels))
 
 
-def as_text(cells: Sequence[str | None], options: ReadOptions, truth: bool = True) -> NDArray[Any]:
-    """Return tidy text with None in the gaps, or booleans if `truth` and the cells allow."""
-    gaps = {*options.na, *(MISSING_TEXT if options.default_na else [""])}
-    levels: dict[str | None, str | None] = {}
-    for cell in dict.fromkeys(cells):
-        level = tidy(cell or "")
-        if level not in gaps and SHEET_ERROR.fullmatch(level):
-            raise BadCell(cells.index(cell), _sheet_error(level))
-        levels[cell] = None if level in gaps else level
-    spellings = {level.lower() for level in levels.values() if level}
-    if truth and spellings and spellings <= TRUTH_WORDS:
-        return as_truth([levels[cell] for cell in cells])
-    return np.array([levels[cell] for cell in cells], dtype=object)
-
-
-def blank_codes(values: NDArray[np.float64], decimal: str, options: ReadOptions) -> None:
-    """Turn codes such as --na -999 into NaN, in place, however the file spells the number."""
-    for code in options.na:
-        number = parse_number(code, decimal)
-        value = _float_or_nan(code) if number is None else number.value
-        values[values == value] = math.nan
-
-
-def check_finite(values: NDArray[np.float64]) -> None:
-    """Refuse a column that holds an infinity."""
-    infinite = np.flatnonzero(np.isinf(values))
-    if infinite.size:
+def as_truth(text: Variable) -> Mask:
+    """Return booleans for "true" and "false" in any case, masked in the gaps."""
+    words = [level.lower() for level in text.levels or ()]
+    if odd := [code for code, word in enumerate(words) if word not in TRUTH_WORDS]:
+        position = int(np.argmax(np.isin(text.values, odd)))
+        level = (text.levels or ())[int(text.values[position])]
         raise BadCell(
-            int(infinite[0]),
+            position,
+            f"{quote(level)} is neither true nor false, as the first rows are. "
+            f"Correct it, or pass {flag('--factor', text.name)}.",
+        )
+    values = np.isin(text.values, [code for code, word in enumerate(words) if word == "true"])
+    gaps = np.isnan(text.values)
+    return np.ma.array(values, mask=gaps) if gaps.any() else values
+
+
+def blank_codes(
+    values: Array, decimal: str, options: ReadOptions, stored: DTypeLike = np.float64
+) -> None:
+    """Turn codes such as --na -999 into NaN, in place, however the file spells the number.
+
+    If the file `stored` its numbers in a narrower type, the codes were rounded to it too.
+    """
+    for code in options.na:
+        value = Cells.of([code]).numbers(decimal)[0][0]
+        with np.errstate(over="ignore"):
+            rounded = float(value.astype(stored))
+        values[values == (rounded if math.isfinite(rounded) else value)] = math.nan
+
+
+def check_finite(values: Array) -> None:
+    """Refuse a column that holds an infinity."""
+    if (infinite := np.isinf(values)).any():
+        position = int(infinite.argmax())
+        raise BadCell(
+            position,
             "the value is infinite or too large. Correct it, or pass "
-            f"--na={values[infinite[0]]} to read it as missing.",
+            f"--na={values[position]} to read it as missing.",
         )
 
 
-def ambiguous_mark(position: int, cell: str) -> BadCell:
-    """Describe a number like 1,234 in a file that does not show its decimal mark."""
-    return BadCell(
-        position,
-        f"the mark in {quote(cell)} could stand before decimals or between thousands. "
-        "Name the file's decimal mark with --decimal point or --decimal comma.",
-    )
-
-
-def _plain_numbers(cells: list[str], decimal: str) -> NDArray[np.float64]:
-    """Convert the cells that `float` can read, which is quick and exact. The rest are NaN."""
-    text = "\0".join(cells)
-    # float() takes underscores for thousands separators, and any point for a decimal one.
-    if decimal == ",":
-        cells = text.replace("_", "!").replace(".", "!").replace(",", ".").split("\0")
-    elif "_" in text:
-        cells = text.replace("_", "!").split("\0")
-    try:
-        return np.fromiter(map(float, cells), np.float64, len(cells))
-    except ValueError:
-        return np.fromiter(map(_float_or_nan, cells), np.float64, len(cells))
-
-
-def _float_or_nan(cell: str) -> float:
-    try:
-        return float(cell)
-    except ValueError:
-        return math.nan
-
-
-def _is_numeric(values: NDArray[np.float64], counts: Counter[str], n_numbers: int) -> bool:
+def _is_numeric(values: Array, counts: Counter[str], n_numbers: int) -> bool:
     """Whether a column with words in it was meant to be numbers, and so must not be a factor."""
-    numbers = values[~np.isnan(values)]
     misspelt = sum(count for word, count in counts.items() if is_number(word))
     if 2 * (n_numbers + misspelt) >= n_numbers + counts.total():
         return True
     # Words may fill most rows, as "not measured" can, and yet be few among the distinct values.
-    units = Counter(found["unit"] for word in counts if (found := _MEASUREMENT.fullmatch(word)))
+    units = Counter(found["unit"] for word in counts if (found := _measurement(word)))
     measurements = max(units.values(), default=0)
-    distinct = np.unique(numbers).size + measurements
+    distinct = np.unique(values[~np.isnan(values)]).size + measurements
     return distinct > max(_MOST_NUMERIC_LEVELS, len(counts) - measurements)
 
 
-def _not_a_number(name: str, cell: str, others: int, decimal: str) -> str:
+def _measurement(word: str) -> re.Match[str] | None:
+    """Times, dates and versions such as 10.00.00 are digits and marks too, but no quantities."""
+    found = _MEASUREMENT.fullmatch(word)
+    return found if found and is_number(found["size"]) else None
+
+
+def _not_a_number(name: str, words: Counter[str], decimal: str, options: ReadOptions) -> str:
+    cell, others = next(iter(words)), words.total() - 1
     if SHEET_ERROR.fullmatch(cell):
         return _sheet_error(cell)
     more = f" (nor {'is' if others == 1 else 'are'} {others:,} more below it)" if others else ""
@@ -196,8 +201,11 @@ def _not_a_number(name: str, cell: str, others: int, decimal: str) -> str:
         )
     found = _MEASUREMENT.fullmatch(cell)
     mend = "Remove the unit" if found and found["unit"] else "Correct it"
+    # Who turns off the usual marks has a category among them, which --na would take away again.
+    here = not options.default_na and cell.casefold() in MISSING_NUMBER
+    gap = flag("--na-in", f"{name}={cell}") if here else flag("--na", cell)
     return (
-        f"{quote(cell)} is not a number{more}. {mend}, or pass {flag('--na', cell)} to read it "
+        f"{quote(cell)} is not a number{more}. {mend}, or pass {gap} to read it "
         f"as missing, --skip-row if the row is not data, or {factor}."
     )
 
@@ -209,18 +217,29 @@ def _sheet_error(cell: str) -> str:
     )
 
 
-def _check_symbols(cells: list[str], values: NDArray[np.float64], symbols: dict[int, str]) -> None:
+def _check_units(
+    cells: Cells,
+    values: Array,
+    symbols: NDArray[np.uint32] | None,
+    earlier: str | None,
+    decimal: str,
+) -> None:
     """Refuse two currencies in a column, or percentages among plain numbers."""
-    kinds = set(symbols.values())
-    if "%" in kinds:
-        symbols = {at: symbols.get(at, "") for at in np.flatnonzero(~np.isnan(values)).tolist()}
-    counts = Counter(symbols.values())
-    if len(counts) > 1:
-        usual = counts.most_common(1)[0][0]
-        odd = next(at for at, symbol in symbols.items() if symbol != usual)
-        example = next(at for at, symbol in symbols.items() if symbol == usual)
-        raise BadCell(
-            odd,
-            f"{quote(cells[odd].strip())} is not in the same unit as "
-            f"{quote(cells[example].strip())}. Write the whole column in one unit.",
-        )
+    before = None if earlier is None else Cells.of([earlier]).numbers(decimal)[1]
+    if symbols is None and before is None:
+        return
+    positions = np.flatnonzero(~np.isnan(values))
+    units = np.zeros_like(positions) if symbols is None else symbols[positions]
+    if earlier is not None:
+        positions, units = np.append(-1, positions), np.append(before or 0, units)
+    if ord("%") not in units:
+        positions, units = positions[units != 0], units[units != 0]
+    if not units.size or (units == units[0]).all():
+        return
+    usual = units == Counter(units.tolist()).most_common(1)[0][0]
+    odd, example = int(positions[usual.argmin()]), int(positions[usual.argmax()])
+    texts = [quote((cells[at] if at >= 0 else str(earlier)).strip()) for at in (odd, example)]
+    raise BadCell(
+        odd,
+        f"{texts[0]} is not in the same unit as {texts[1]}. Write the whole column in one unit.",
+    )

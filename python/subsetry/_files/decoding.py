@@ -1,12 +1,13 @@
-"""From bytes to lines of text."""
+"""From bytes in any encoding to lines of UTF-8."""
 
 import codecs
-import io
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import IO
 
-from subsetry._files.limits import MAX_LINE_LENGTH
+from subsetry._core.text import count_lines
+from subsetry._files.limits import MAX_LINE_LENGTH, too_long
 from subsetry._files.messages import quote, warn
 from subsetry.errors import InputError
 
@@ -18,9 +19,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-# Characters decoded at a time.
+# Bytes read at a time. Much more would not stay in the processor's cache.
 _STRETCH = 1 << 18
 _UNDECODED = re.compile("[\udc80-\udcff]+")
+_NOT_WESTERN = re.compile("[\udc81\udc8d\udc8f\udc90\udc9d]")
+_LEADING_MARKS = re.compile(rb"(?<![^\r\n])(?:\xef\xbb\xbf)+")
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
 _ADVICE = "Name the file's encoding with --encoding, such as cp1250, cp1251 or shift_jis."
 # UTF-16 that is at least half ASCII has a zero in every four bytes, and few on the other side.
@@ -29,69 +32,68 @@ _BYTES_PER_ZERO, _BYTES_PER_STRAY_ZERO = 4, 40
 _BYTES_PER_CONTROL = 50
 
 
-class Lines(Iterator[str]):
-    """The lines of `stream`, which begins with `head`, with their line ends.
+def read_lines(stream: IO[bytes], head: bytes, encoding: str | None) -> Iterator[bytes]:
+    """Yield the text of `stream`, which begins with `head`, in stretches of whole lines.
 
     A byte-order mark decides the encoding, then `encoding`, then a guess from `head`. Where UTF-8
-    was guessed, a line that is not UTF-8 is read as Windows-1252, with one warning.
+    was guessed, bytes that are not UTF-8 are read as Windows-1252, with one warning.
     """
-
-    def __init__(self, stream: IO[bytes], head: bytes, encoding: str | None) -> None:
-        self._declared = next((name for mark, name in _MARKS if head.startswith(mark)), encoding)
-        self._codec = codec = self._declared or _unmarked_encoding(head)
-        try:
-            self._text = io.TextIOWrapper(stream, codec, errors="surrogateescape", newline="")
-        except LookupError:
-            raise InputError(f"--encoding: {quote(codec)} is not a known text encoding.") from None
-        self._ahead = io.StringIO()
-        self._warned = False
-        #: The number of the latest line, and how many lines went to `skip`.
-        self.number = self.skipped = 0
-
-    def _read_ahead(self) -> str:
-        """The next stretch of whole lines, unless one is over the limit."""
-        text = self._ahead.read()
-        if len(text) < _STRETCH:
+    declared = next((name for mark, name in _MARKS if head.startswith(mark)), encoding)
+    codec = declared or _unmarked_encoding(head)
+    pieces = iter(partial(stream.read, _STRETCH), b"")
+    warned = False
+    for number, text in _whole_lines(pieces if codec == "utf-8" else _as_utf8(pieces, codec)):
+        if not text.isascii():
             try:
-                text += self._text.read(_STRETCH - len(text))
-                text += self._text.readline(MAX_LINE_LENGTH + 1)
-            except UnicodeError:
-                message = f"The file is cut short or is not {self._codec} text. {_ADVICE}"
-                raise InputError(message) from None
-        self._ahead = io.StringIO(text, newline="")
-        return text
-
-    def peek_clean(self) -> str | None:
-        """The next lines, if they need no repair and the file may go on after them."""
-        text = self._read_ahead()
-        full = len(text) > _STRETCH and text.endswith("\n")
-        repairs = any(mark in text for mark in "\0\ufeff\x1a")
-        undecoded = not text.isascii() and _UNDECODED.search(text)
-        return text if full and not repairs and not undecoded else None
-
-    def skip(self, count: int) -> None:
-        """Pass over the `count` lines that `peek_clean` gave."""
-        self._ahead = io.StringIO()
-        self.number, self.skipped = self.number + count, self.skipped + count
-
-    def __next__(self) -> str:
-        line = self._ahead.readline() or (self._read_ahead() and self._ahead.readline())
-        if not line:
-            raise StopIteration
-        self.number += 1
-        if len(line) > MAX_LINE_LENGTH:
-            raise InputError(
-                f"Row {self.number} is longer than the limit of {MAX_LINE_LENGTH:,} characters."
-            )
-        if not line.isascii() and _UNDECODED.search(line):
-            if self._declared:
-                raise InputError(f"Row {self.number} is not {self._codec} text. {_ADVICE}")
-            line = _as_western(line, self.number)
-            if not self._warned:
-                warn(f"Row {self.number} is not UTF-8, so it was read as Windows-1252. {_ADVICE}")
-                self._warned = True
+                text.decode()
+            except UnicodeDecodeError as error:
+                row = number + count_lines(text[: error.start])
+                if declared or codec != "utf-8":
+                    raise InputError(f"Row {row} is not {codec} text. {_ADVICE}") from None
+                text = _as_western(text, number)
+                if not warned:
+                    warn(f"Row {row} is not UTF-8, so it was read as Windows-1252. {_ADVICE}")
+                    warned = True
+            # Files that were joined end to end have a mark each. One byte is quickly looked for.
+            if codecs.BOM_UTF8[0] in text:
+                text = _LEADING_MARKS.sub(b"", text.replace(b"\0", b""))
         # Fixed-width exports pad with NUL, and DOS programs end a file with Ctrl-Z.
-        return line.replace("\0", "").lstrip("\ufeff").rstrip("\x1a")
+        yield text.replace(b"\0", b"").rstrip(b"\x1a")
+
+
+def _as_utf8(pieces: Iterator[bytes], codec: str) -> Iterator[bytes]:
+    """What `codec` cannot decode becomes a lone surrogate, which is not valid in UTF-8 either."""
+    try:
+        # This also refuses the codecs that do not make text, such as base64.
+        "a".encode(codec)
+    except (LookupError, ValueError):
+        raise InputError(f"--encoding: {quote(codec)} is not a known text encoding.") from None
+    try:
+        for text in codecs.iterdecode(pieces, codec, "surrogateescape"):
+            yield text.encode(errors="surrogatepass")
+    except UnicodeError:
+        raise InputError(f"The file is cut short or is not {codec} text. {_ADVICE}") from None
+
+
+def _whole_lines(pieces: Iterator[bytes]) -> Iterator[tuple[int, bytes]]:
+    """Cut at line ends, and give the number of each stretch's first line."""
+    number, held = 1, b""
+    for piece in pieces:
+        # A piece is shorter than the limit, so only the line that was begun earlier can exceed it.
+        if len(held) + len(piece) > MAX_LINE_LENGTH:
+            line = (held + piece).splitlines(keepends=True)[0]
+            if len(line.decode(errors="surrogateescape")) > MAX_LINE_LENGTH:
+                raise too_long(number)
+        # A CR at the very end may be the first half of CR LF.
+        end = piece.rfind(b"\n") + 1
+        end = piece.rfind(b"\r", end, -1) + 1 or end
+        if not end and not held.endswith(b"\r"):
+            held += piece
+            continue
+        text, held = held + memoryview(piece)[:end], piece[end:]
+        yield number, text
+        number += count_lines(text)
+    yield number, held
 
 
 def _unmarked_encoding(head: bytes) -> str:
@@ -103,15 +105,23 @@ def _unmarked_encoding(head: bytes) -> str:
     ):
         return "utf-16-be" if even > odd else "utf-16-le"
     if len(_CONTROL.findall(head)) > max(2, len(head) / _BYTES_PER_CONTROL):
-        raise InputError("The file is not text, Parquet or an Excel workbook.")
+        raise InputError(
+            "The file is not text, Parquet or an Excel workbook, nor a Stata, SAS or SPSS file."
+        )
     return "utf-8"
 
 
-def _as_western(line: str, number: int) -> str:
+def _as_western(text: bytes, number: int) -> bytes:
     """Decode the stray bytes only: a file edited on two systems holds both encodings."""
+
+    def decoded(run: re.Match[str]) -> str:
+        return run[0].encode(errors="surrogateescape").decode("cp1252")
+
+    escaped = text.decode(errors="surrogateescape")
     try:
-        return _UNDECODED.sub(
-            lambda run: run[0].encode("ascii", "surrogateescape").decode("cp1252"), line
-        )
+        mixed = len(escaped) < len(text)
+        return (_UNDECODED.sub(decoded, escaped) if mixed else text.decode("cp1252")).encode()
     except UnicodeError:
-        raise InputError(f"Row {number} is neither UTF-8 nor Windows-1252. {_ADVICE}") from None
+        before = _NOT_WESTERN.split(escaped, maxsplit=1)[0].encode(errors="surrogateescape")
+        row = number + count_lines(before)
+        raise InputError(f"Row {row} is neither UTF-8 nor Windows-1252. {_ADVICE}") from None

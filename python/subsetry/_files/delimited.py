@@ -1,16 +1,18 @@
 """From lines of text to rows of cells."""
 
+import contextlib
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain
 
-from subsetry._files.aligned import choose_splitter, split_words
+from subsetry._core.text import BadRow, Gatherer, Splitter, is_blank, is_decoration, split_words
+from subsetry._files.aligned import find_gutters
 from subsetry._files.cells import is_word
-from subsetry._files.decoding import Lines
-from subsetry._files.limits import check_width
-from subsetry._files.rows import Row, is_blank
+from subsetry._files.limits import MAX_CELL_LENGTH, MAX_COLUMNS, MAX_LINE_LENGTH, too_long, too_wide
+from subsetry._files.options import is_delimiter
+from subsetry._files.rows import Row
 from subsetry.errors import InputError
 
 # Rarer inside a cell comes first: "1,5;2,5" splits evenly at its commas too.
@@ -20,42 +22,96 @@ _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 200_000
 _CELLS_JUDGED = 100
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
-# A rule under the names, or the fence around a table copied from Markdown.
-_DECORATION = re.compile(r"(?=[-=+|: ]*?(?:---|===))[-=+|: ]+[\r\n]*|```\w*\s*")
 # However long the lines are, the sample must reach past a title and the names.
 _FEWEST_SAMPLE_LINES = 10
 # The true delimiter gives nearly all rows one width. The rest may be notes or faults.
 _EVEN_SHARE = 0.9
 
 
-def read_rows(source: Lines, delimiter: str | None) -> tuple[Iterator[Row], str]:
-    """Return the rows, and the delimiter that was given or found."""
-    lines: Iterator[str] = ("\n" if _DECORATION.fullmatch(line) else line for line in source)
-    sample = _take_sample(lines)
-    if sample and (hint := _EXCEL_HINT.fullmatch(sample[0])):
-        delimiter = delimiter or hint[1]
-        sample[0] = "\n"
-    delimiter = delimiter or max(_DELIMITERS, key=lambda choice: _merit(sample, choice))
-    lines = chain(sample, lines)
-    if delimiter == " ":
-        split = choose_splitter(sample)
-        rows: Iterable[Row] = (Row(number, split(line)) for number, line in enumerate(lines, 1))
-    else:
-        rows = _records(lines, delimiter, source)
-    return _filled(rows), delimiter
+class TextRows(Iterator[Row]):
+    """The rows of the `stretches` of lines that are not blank, split at `delimiter`.
+
+    Without one, it is found from the first lines. The first rows are taken one by one, to find
+    the header, and `pour` takes the rest in bulk.
+    """
+
+    def __init__(self, stretches: Iterator[bytes], delimiter: str | None) -> None:
+        sample, read = _take_sample(stretches)
+        if sample and (hint := _EXCEL_HINT.fullmatch(sample[0])):
+            delimiter = delimiter or (hint[1] if is_delimiter(hint[1]) else None)
+            read, sample[0] = b"\n" + read.removeprefix(sample[0].encode()), "\n"
+        self.delimiter = delimiter or max(_DELIMITERS, key=lambda choice: _merit(sample, choice))
+        gutters = find_gutters(sample) if self.delimiter == " " else []
+        limits = MAX_COLUMNS, MAX_CELL_LENGTH, MAX_LINE_LENGTH
+        self._splitter = Splitter(self.delimiter, gutters, *limits)
+        self._stretches: Iterator[bytes] | None = chain([read], stretches)
+
+    def __next__(self) -> Row:
+        with _reporting_flaws():
+            while (row := self._splitter.next_row()) is None and self._feed():
+                pass
+        if row is None:
+            raise StopIteration
+        return Row(*row)
+
+    def pour(self, gatherer: Gatherer, height: int) -> None:
+        """Hand over rows until `gatherer` has `height` of them, or the text ends."""
+        with _reporting_flaws():
+            gatherer.pull(self._splitter, height)
+            while gatherer.height < height and self._feed():
+                gatherer.pull(self._splitter, height)
+
+    def _feed(self) -> bool:
+        """Give the splitter more text, or tell it of the end. False once it has been told."""
+        if self._stretches is None:
+            return False
+        if (lines := next(self._stretches, None)) is None:
+            self._splitter.close()
+            self._stretches = None
+        else:
+            self._splitter.feed(lines)
+        return True
 
 
-def _take_sample(lines: Iterator[str]) -> list[str]:
-    sample = []
+@contextlib.contextmanager
+def _reporting_flaws() -> Iterator[None]:
+    """A row that does not fit the header is left to the caller, who knows the header."""
+    try:
+        yield
+    except BadRow as bad:
+        flaw, number, size = bad.args
+        match flaw:
+            case "open quote":
+                error = InputError(f'Row {number} opens a quote (") that is not closed.')
+            case "long cell":
+                error = InputError(
+                    f"Row {number} has a cell longer than the limit of {MAX_CELL_LENGTH:,} "
+                    "characters. If the row holds many cells, pass --delimiter."
+                )
+            case "long row":
+                error = too_long(number)
+            case "wide":
+                error = too_wide(size, f"Row {number}")
+            case _:
+                raise
+        raise error from None
+
+
+def _take_sample(stretches: Iterator[bytes]) -> tuple[list[str], bytes]:
+    """Return the first lines, and all the text that was read for them."""
+    sample: list[str] = []
+    read = []
     size = 0
-    for line in lines:
-        sample.append(line)
-        size += len(line)
-        if len(sample) == _SAMPLE_LINES or (
-            size > _SAMPLE_CHARACTERS and len(sample) >= _FEWEST_SAMPLE_LINES
-        ):
-            break
-    return sample
+    for stretch in stretches:
+        read.append(stretch)
+        for line in stretch.splitlines(keepends=True):
+            sample.append("\n" if is_decoration(line) else line.decode())
+            size += len(sample[-1])
+            if len(sample) == _SAMPLE_LINES or (
+                size > _SAMPLE_CHARACTERS and len(sample) >= _FEWEST_SAMPLE_LINES
+            ):
+                return sample, b"".join(read)
+    return sample, b"".join(read)
 
 
 def _merit(sample: Sequence[str], delimiter: str) -> tuple[bool, ...]:
@@ -82,38 +138,3 @@ def _merit(sample: Sequence[str], delimiter: str) -> tuple[bool, ...]:
     usual = sorted(map(values, lower))[len(lower) // 2]
     named = any(len(cells) >= max(2, width - 1) and values(cells) < usual for cells in rows)
     return usual > 0, named, count >= _EVEN_SHARE * len(lower)
-
-
-def _records(lines: Iterator[str], delimiter: str, source: Lines) -> Iterator[Row]:
-    """Parse CSV. A record gets the number of its first line in `source`."""
-    record: list[str] = []
-
-    def remembered() -> Iterator[str]:
-        for line in lines:
-            record.append(line)
-            yield line
-
-    number = 1
-    try:
-        for cells in csv.reader(remembered(), delimiter=delimiter, skipinitialspace=True):
-            # The lenient parser allows padding after a quote, but lets a stray one swallow rows.
-            if len(record) > 1:
-                list(csv.reader(record, delimiter=delimiter, skipinitialspace=True, strict=True))
-            yield Row(number + source.skipped, cells)
-            number += len(record)
-            record.clear()
-    except csv.Error:
-        number += source.skipped
-        if len(record) > 1:
-            raise InputError(f'Row {number} opens a quote (") that is not closed.') from None
-        raise InputError(
-            f"Row {number} has a cell longer than the limit of {csv.field_size_limit():,} "
-            "characters. If the row holds many cells, pass --delimiter."
-        ) from None
-
-
-def _filled(rows: Iterable[Row]) -> Iterator[Row]:
-    for row in rows:
-        if not is_blank(row.cells):
-            check_width(len(row.cells), f"Row {row.number}")
-            yield row

@@ -1,35 +1,94 @@
-"""From rows to column names and blocks of data rows of one width."""
+"""From rows of cells, as text and workbooks have them, to a header and the columns below it."""
 
 import re
-from collections.abc import Iterator
-from itertools import chain, dropwhile, islice
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import chain, dropwhile
+from operator import itemgetter
+from typing import NamedTuple
 
+from subsetry._core.text import BadRow, Cells, Gatherer, is_comment
+from subsetry._files.batches import batch_height
 from subsetry._files.cells import is_number
+from subsetry._files.columns import Field, Part, build_table, column_names, options_by_column, peek
+from subsetry._files.delimited import TextRows
 from subsetry._files.header import find_header
-from subsetry._files.messages import quote, warn
+from subsetry._files.lookahead import prefetched
+from subsetry._files.messages import flag, quote, warn
 from subsetry._files.names import tidy
+from subsetry._files.notation import Notation
 from subsetry._files.options import ReadOptions
-from subsetry._files.plain import Shortcut
-from subsetry._files.rows import Columns, Row, is_blank
+from subsetry._files.rows import Row
+from subsetry._files.table import FileTable
 from subsetry.errors import InputError
 
 # The layout is judged from a sample, which these keep small in a long or a wide file.
 _SAMPLE_ROWS = 200
 _SAMPLE_CELLS = 100_000
-# Bounds the cells that are held as separate strings at one time.
-_BLOCK_CELLS = 50_000
 _ADVICE_IF_LONG = (
     "Quote cells that hold the delimiter, or pass --row-names if each row begins with a label"
 )
 _SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
-# Each block has a cost for every column, which a very wide file must spread over some rows.
-_FEWEST_BLOCK_ROWS = 16
 
 
-def split_header(
-    rows: Iterator[Row], options: ReadOptions, shortcut: Shortcut | None
-) -> tuple[list[str], Iterator[Columns]]:
-    """Return the names, empty where a column has none, and the blocks of data below them."""
+class _Header(NamedTuple):
+    #: Empty where a column has no name.
+    names: list[str]
+    #: The row as it stands in the file. Empty if the names are made up.
+    cells: list[str]
+    #: Where a message says that the width comes from.
+    source: str
+
+
+def table_of_rows(
+    rows: Iterator[Row],
+    options: ReadOptions,
+    *,
+    whole: bool = True,
+    prefetch: bool = False,
+    doubts: Mapping[int, Callable[[str], str]] | None = None,
+) -> FileTable:
+    """Read all the rows or, unless `whole`, the first batch.
+
+    With `prefetch`, later batches are split on a second thread. `doubts` makes a warning from the
+    name of the column at each of its positions.
+    """
+    header, sample = _find_layout(rows, options)
+    height = sys.maxsize if whole else batch_height(len(header.names))
+    first, parts = peek(_parts(header, sample, rows, options, height))
+
+    names = column_names(header.names)
+    unnamed = [position for position, name in enumerate(header.names) if not name]
+    empty = [position for position in unnamed if first.data[position].first_filled() is None]
+    kept = {names[position]: position for position in sorted({*range(len(names))} - {*empty})}
+    notation = Notation(options.decimal, rows.delimiter if isinstance(rows, TextRows) else None)
+    notation.observe(first.data[position] for position in kept.values())
+    fields = {
+        name: Field(itemgetter(kept[name]), own, notation, factor=bool(own.factors))
+        for name, own in options_by_column(options, kept).items()
+    }
+    worded = {
+        names[at]: doubt(names[at]) for at, doubt in (doubts or {}).items() if at < len(names)
+    }
+    if parts is not None:
+        parts = _watching(prefetched(parts) if prefetch else parts, empty)
+    table = build_table(fields, first, parts, worded)
+
+    for position in unnamed:
+        name = names[position]
+        if name == table.names[0]:
+            table.row_names += [] if options.row_names is False else [name]
+        elif name in kept:
+            table.faults[name] = (
+                f"Column {position + 1} has values but no name. Name it, or pass "
+                f"{flag('--exclude', name)} to leave it out, or --header-row if the names are "
+                "in another row."
+            )
+    return table
+
+
+def _find_layout(rows: Iterator[Row], options: ReadOptions) -> tuple[_Header, list[Row]]:
+    """Return the header, and the rows of data that were taken from `rows` to find it."""
     skipped = set(options.skip_rows)
     rows = (row for row in rows if row.number not in skipped)
     if (top := options.header_row) is not None:
@@ -40,35 +99,18 @@ def split_header(
     if not sample:
         raise InputError("The file is empty.")
 
-    if options.header:
-        position = 0 if top is not None else find_header(sample)
-        header, sample = sample[position], sample[position + 1 :]
-        names = [tidy(cell) for cell in header.cells]
-        if not sample:
-            raise InputError(f"There are no rows of data below the names in row {header.number}.")
-        if _has_row_names(len(names), sample, options.row_names):
-            names.insert(0, "")
-        source = f"the names in row {header.number} call for"
-        # Files joined end to end, and listings in pages, repeat the names.
-        repeated = header.cells
-        rows = (row for row in chain(sample, rows) if row.cells != repeated)
-    else:
-        sample = list(dropwhile(_is_comment, sample)) or sample
+    if not options.header:
+        sample = list(dropwhile(lambda row: is_comment(row.cells[0]), sample)) or sample
         names = [f"column{position}" for position in range(1, len(sample[0].cells) + 1)]
-        source = f"row {sample[0].number} has"
-        repeated, rows = [], chain(sample, rows)
-    width, even = len(names), _even(rows, names, source)
-
-    def blocks() -> Iterator[Columns]:
-        while block := list(islice(even, max(_FEWEST_BLOCK_ROWS, _BLOCK_CELLS // width))):
-            cells = zip(*(row.cells for row in block), strict=True)
-            columns: Columns | None = Columns([row.number for row in block], list(cells))
-            while columns:
-                yield columns
-                after = columns.numbers[-1]
-                columns = shortcut.take(after, width, repeated, skipped) if shortcut else None
-
-    return names, blocks()
+        return _Header(names, [], f"row {sample[0].number} has"), sample
+    position = 0 if top is not None else find_header(sample)
+    header, sample = sample[position], sample[position + 1 :]
+    names = [tidy(cell) for cell in header.cells]
+    if not sample:
+        raise InputError(f"There are no rows of data below the names in row {header.number}.")
+    if _has_row_names(len(names), sample, options.row_names):
+        names.insert(0, "")
+    return _Header(names, header.cells, f"the names in row {header.number} call for"), sample
 
 
 def _take_sample(rows: Iterator[Row]) -> list[Row]:
@@ -97,35 +139,56 @@ def _has_row_names(width: int, sample: list[Row], stated: bool | None) -> bool:
     return len(set(labels)) == len(labels) and not any(map(is_number, labels))
 
 
-def _is_comment(row: Row) -> bool:
-    return re.match(r"#(?!N/A|\d|\S+[!?]$)", row.cells[0]) is not None
-
-
-def _even(rows: Iterator[Row], names: list[str], source: str) -> Iterator[Row]:
-    """Give each row one cell for each name, or say which row does not fit."""
-    width = len(names)
-    needed = max((position for position, name in enumerate(names, 1) if name), default=0)
-    last = None
-    for row in rows:
-        size = len(row.cells)
-        if size != width:
-            if _is_comment(row):
-                continue
-            if size < needed or not is_blank(row.cells[width:]):
-                advice = _ADVICE_IF_LONG if size > width else "Write NA in gaps"
-                raise InputError(
-                    f"Row {row.number} has {size:,} cell{'' if size == 1 else 's'}, but {source} "
-                    f"{width:,}. {advice}, or pass --skip-row {row.number} to leave the row out. "
-                    "If the table was misread, pass --delimiter or --header-row."
-                )
-            row = Row(row.number, (row.cells + [""] * width)[:width])
-        last = row
-        yield row
-    if last is None:
-        raise InputError("There are no rows of data.")
-    label = next((cell.strip() for cell in last.cells if cell.strip()), "")
+def _parts(
+    header: _Header, sample: Sequence[Row], rows: Iterator[Row], options: ReadOptions, height: int
+) -> Iterator[Part]:
+    """Yield the cells of each column, `height` rows at a time."""
+    width = len(header.names)
+    needed = max((position for position, name in enumerate(header.names, 1) if name), default=0)
+    skipped = [number for number in options.skip_rows if number <= sys.maxsize]
+    decimal = Notation(options.decimal, None).likely(Cells.of(row.cells) for row in sample)
+    gatherer = Gatherer(width, needed, header.cells, skipped, decimal)
+    one_by_one = iter(sample) if isinstance(rows, TextRows) else chain(sample, rows)
+    number, label = 0, ""
+    while True:
+        try:
+            while gatherer.height < height and (row := next(one_by_one, None)) is not None:
+                gatherer.push(*row)
+            if isinstance(rows, TextRows):
+                rows.pour(gatherer, height)
+        except BadRow as bad:
+            raise _misfit(*bad.args[1:], header=header) from None
+        if not gatherer.height:
+            break
+        numbers, columns = gatherer.take()
+        last = (cells[len(numbers) - 1].strip() for cells in columns)
+        number, label = numbers[-1], next(filter(None, last), "")
+        yield Part(numbers, columns)
     if _SUMMARY.fullmatch(label):
         warn(
-            f"Row {last.number} begins with {quote(label)} and was read as data. "
-            f"If it sums up the others, pass --skip-row {last.number}."
+            f"Row {number} begins with {quote(label)} and was read as data. "
+            f"If it sums up the others, pass --skip-row {number}."
         )
+
+
+def _misfit(number: int, size: int, *, header: _Header) -> InputError:
+    width = len(header.names)
+    advice = _ADVICE_IF_LONG if size > width else "Write NA in gaps"
+    return InputError(
+        f"Row {number} has {size:,} cell{'' if size == 1 else 's'}, but {header.source} "
+        f"{width:,}. {advice}, or pass --skip-row {number} to leave the row out. "
+        "If the table was misread, pass --delimiter or --header-row."
+    )
+
+
+def _watching(parts: Iterator[Part], empty: list[int]) -> Iterator[Part]:
+    """Warn when a column that was left out as `empty` proves to have a value."""
+    for part in parts:
+        for position in list(empty):
+            if (filled := part.data[position].first_filled()) is not None:
+                empty.remove(position)
+                warn(
+                    f"Row {part.numbers[filled]} has a value in column {position + 1}, which has "
+                    "no name and was empty in the first rows. That column is left out."
+                )
+        yield part

@@ -1,13 +1,30 @@
-"""Looking at the later parts of a file, which may be a pipe, before their turn."""
+"""Reading the later parts of a file, which may be a pipe, before their turn."""
 
+import contextvars
 import os
 import pickle
 import tempfile
 from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import IO, Generic, TypeVar
 
 _Part = TypeVar("_Part")
+
+
+def prefetched(parts: Iterator[_Part]) -> Iterator[_Part]:
+    """Make each part on another thread while the one before it is in use.
+
+    A failure is raised in its turn. `parts` must not wait on a pipe, which would hold up the exit.
+    """
+    pool, context = ThreadPoolExecutor(1, "subsetry-reader"), contextvars.copy_context()
+    try:
+        coming = pool.submit(context.run, next, parts, None)
+        while (part := coming.result()) is not None:
+            coming = pool.submit(context.run, next, parts, None)
+            yield part
+    finally:
+        pool.shutdown(wait=False)
 
 
 class Lookahead(Generic[_Part]):

@@ -1,15 +1,18 @@
 """Pieces of the messages about a file, safe to show on a terminal."""
 
 import shlex
-import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 
+from subsetry._common import warnings
 from subsetry._common.formatting import printable
-from subsetry.errors import SubsetryWarning
 
 # Characters and items. More would bury the message that holds them.
 _LONGEST_QUOTE = 60
 _LONGEST_LIST = 12
+
+#: Rewords the flags in a warning, for a caller who is not at the command line.
+wording: ContextVar[Callable[[str], str]] = ContextVar("wording", default=str)
 
 
 def quote(text: str) -> str:
@@ -26,6 +29,11 @@ def listing(names: Sequence[str]) -> str:
     return f"{shown} and {rest:,} more" if rest > 0 else shown
 
 
+def place(name: str, number: int) -> str:
+    """Say where a cell is in the file."""
+    return f"Row {number}, column {quote(name)}"
+
+
 def flag(name: str, value: str) -> str:
     """Spell a flag and its value so that they can be pasted into a shell."""
     if len(value) > _LONGEST_QUOTE:
@@ -35,4 +43,4 @@ def flag(name: str, value: str) -> str:
 
 def warn(message: str) -> None:
     """Report a guess that was made about the file."""
-    warnings.warn(message, SubsetryWarning, stacklevel=2)
+    warnings.warn(wording.get()(message))

@@ -9,6 +9,7 @@ from subsetry._files.messages import listing, quote
 from subsetry.errors import InputError
 
 _INVISIBLE = dict.fromkeys([0x200B, 0x2060, 0xFEFF])
+_FORMULA_TOKEN = re.compile(r"""([`'"])(.*?)\1|([\w.]+\(?)""")
 # A suggestion may differ in three letters of ten: a slip of the hand, and not another name.
 _LEAST_SIMILARITY = 0.7
 
@@ -55,6 +56,15 @@ def find(typed: str, names: Collection[str], flag: str, kind: str = "column") ->
     raise InputError(
         f"{flag}: there is no {kind} {quote(typed)}.{guess} The {kind}s are {listing(list(names))}."
     )
+
+
+def formula_variables(formula: str) -> set[str]:
+    """Return what may be a column's name in a formula: quoted text, and words not called."""
+    found = set()
+    for _, quoted, word in _FORMULA_TOKEN.findall(formula):
+        # The column is all of Sepal.Length, but only the start of x.mean().
+        found |= {quoted, word, word.partition(".")[0]}
+    return found
 
 
 def _caseless(name: str) -> str:

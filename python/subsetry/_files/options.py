@@ -2,6 +2,13 @@
 
 from dataclasses import dataclass
 
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+
+
+def is_delimiter(text: str) -> bool:
+    """Whether `text` is one character that can stand between cells. A lone surrogate is none."""
+    return len(text) == 1 and text not in '"\r\n' and not "\ud800" <= text <= "\udfff"
+
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
@@ -19,3 +26,15 @@ class ReadOptions:
     na: tuple[str, ...] = ()
     default_na: bool = True
     factors: tuple[str, ...] = ()
+    na_in: tuple[tuple[str, str], ...] = ()
+    """Pairs of a column's name and what marks a gap in that column alone."""
+    keep_levels: tuple[str, ...] = ()
+    """What is a category among text, although it marks a gap among numbers."""
+    dates: bool = False
+    date_order: str | None = None
+    value_labels: bool = True
+    catalog: str | None = None
+
+    @property
+    def reads_dates(self) -> bool:
+        return self.dates or self.date_order is not None

@@ -1,59 +1,76 @@
 """Opening a file or standard input, and telling its format from its first bytes."""
 
 import contextlib
-import io
 import os
-import shutil
 import sys
-import tempfile
 import weakref
-from collections.abc import Iterator
-from typing import IO, Any
+from collections.abc import Collection, Iterator
 
 from subsetry._common.formatting import printable
-from subsetry._files.columns import build_table
-from subsetry._files.decoding import Lines
-from subsetry._files.delimited import read_rows
+from subsetry._files.compression import ZIP, unpacked
+from subsetry._files.content import Content
+from subsetry._files.decoding import read_lines
+from subsetry._files.delimited import TextRows
+from subsetry._files.layout import table_of_rows
+from subsetry._files.messages import warn
 from subsetry._files.options import ReadOptions
 from subsetry._files.parquet import read_parquet
-from subsetry._files.plain import Shortcut
 from subsetry._files.row_names import labels_rows
+from subsetry._files.statistical import format_of, read_statistical
 from subsetry._files.table import Batch, FileTable
-from subsetry._files.workbook import read_sheet
+from subsetry._files.workbook import read_workbook
 from subsetry.errors import InputError
 
-# Enough to tell the format and the encoding.
-_HEAD_BYTES = 4096
 # A column may be called PAR1 too. In Parquet, the header of a page or of the footer follows.
 _PARQUET = b"PAR1\x15"
-_WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_COMPRESSED = (b"\x1f\x8b", b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
+_WORKBOOK = (ZIP, b"\xd0\xcf\x11\xe0")
 
 
 def read_table(
-    path: str | os.PathLike[str], options: ReadOptions | None = None, *, whole: bool = True
+    path: str | os.PathLike[str],
+    options: ReadOptions | None = None,
+    *,
+    whole: bool = True,
+    coded: Collection[str] = (),
+    threads: int | None = None,
 ) -> FileTable:
-    """Read delimited text, a workbook or Parquet from `path`. "-" is standard input.
+    """Read a file of any format from `path`. "-" is standard input.
 
     Unless `whole`, a large file is left open after its first rows, for the table's `batches`.
+    The columns `coded` are wanted as numbers, so their value labels are not applied. With those
+    and `options.factors`, a caller can make new rows agree with the columns of a fitted model.
+    Unless `threads` is 1, a second thread splits the text of a large file.
     """
     options = options or ReadOptions()
     with _reporting_failure(path), contextlib.ExitStack() as files:
-        if path == "-" and sys.stdin is None:
-            raise InputError("Standard input is closed.")
-        stream = sys.stdin.buffer if path == "-" else files.enter_context(open(path, "rb"))
-        table = _read(stream, options, files, whole)
-        table.rereadable &= path != "-"
+        content = _open(path, files)
+        prefetch = threads != 1 and content.path is not None
+        table = _read(unpacked(content), options, whole, coded, prefetch)
         if table.batches is not None:
             table.batches = _then_closed(table.batches, path, kept := files.pop_all())
             # The batches may never be asked for.
             weakref.finalize(table.batches, kept.close)
 
+    # No option makes a trend of what the file itself marks as labels.
+    for name in table.row_names:
+        table.doubts.pop(name, None)
     first = table.names[0]
-    labelled = labels_rows(table, first) if options.row_names is None else options.row_names
-    if labelled and table.row_names is None:
-        table.row_names = first
+    detected = options.row_names is None and not table.row_names and labels_rows(table, first)
+    if (detected or options.row_names) and first not in table.row_names:
+        table.row_names.insert(0, first)
     return table
+
+
+def _open(path: str | os.PathLike[str], files: contextlib.ExitStack) -> Content:
+    if path == "-":
+        if sys.stdin is None:
+            raise InputError("Standard input is closed.")
+        return Content(sys.stdin.buffer, None, files)
+    try:
+        stream = files.enter_context(open(path, "rb"))  # noqa: SIM115
+    except ValueError as error:
+        raise OSError(str(error)) from None
+    return Content(stream, os.path.abspath(path) if os.path.isfile(path) else None, files)
 
 
 @contextlib.contextmanager
@@ -73,42 +90,39 @@ def _then_closed(
 
 
 def _read(
-    stream: IO[bytes], options: ReadOptions, files: contextlib.ExitStack, whole: bool
+    content: Content, options: ReadOptions, whole: bool, coded: Collection[str], prefetch: bool
 ) -> FileTable:
-    head = stream.read(_HEAD_BYTES)
+    head, statistical = content.head, format_of(content.head)
+    if options.catalog is not None and not (statistical and statistical.program == "SAS"):
+        raise InputError("--catalog was given, but the file is not a SAS file.")
     if head.startswith(_WORKBOOK):
-        return build_table(read_sheet(head + stream.read(), options), options, None)
+        for flag in _given(options, "--encoding", "--delimiter"):
+            warn(f"{flag} was given, but has no meaning for a workbook.")
+        return read_workbook(content.seekable(), options)
     if options.sheet is not None:
         raise InputError("--sheet was given, but the file is not an Excel workbook.")
     if head.startswith(_PARQUET):
-        rereadable = stream.seekable()
-        if not rereadable:
-            # Parquet is read from its end, which a pipe cannot do.
-            copy = files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-            shutil.copyfileobj(io.BufferedReader(_Rewound(head, stream)), copy)
-            stream = copy
-        table = read_parquet(stream, options, whole=whole)
-        table.rereadable = rereadable
+        for flag in _given(options, "--encoding", "--delimiter", "--no-header", "--header-row"):
+            warn(f"{flag} was given, but has no meaning for a Parquet file.")
+        table = read_parquet(content.seekable(), options, whole=whole)
+        table.rereadable = content.path is not None
         return table
-    if head.startswith(_COMPRESSED):
-        raise InputError("The file is compressed. Unpack it, or pipe it in and pass - as the file.")
-    lines = Lines(io.BufferedReader(_Rewound(head, stream)), head, options.encoding)
-    rows, delimiter = read_rows(lines, options.delimiter)
-    shortcut = None if delimiter == " " else Shortcut(lines, delimiter)
-    return build_table(rows, options, delimiter, whole=whole, shortcut=shortcut)
+    if statistical is not None:
+        for flag in _given(options, "--delimiter", "--no-header", "--header-row"):
+            raise InputError(
+                f"{flag} was given, but has no meaning for a {statistical.program} file."
+            )
+        return read_statistical(content.on_disk(), statistical, options, whole=whole, coded=coded)
+    rows = TextRows(read_lines(content.stream(), head, options.encoding), options.delimiter)
+    return table_of_rows(rows, options, whole=whole, prefetch=prefetch)
 
 
-class _Rewound(io.RawIOBase):
-    """A stream with the bytes already taken from it put back, since a pipe cannot seek."""
-
-    def __init__(self, head: bytes, rest: IO[bytes]) -> None:
-        self._head = io.BytesIO(head)
-        self._rest = rest
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        data = self._head.read(len(buffer)) or self._rest.read(len(buffer))
-        buffer[: len(data)] = data
-        return len(data)
+def _given(options: ReadOptions, *flags: str) -> list[str]:
+    """Those of `flags`, which describe text, that are in use."""
+    values = {
+        "--encoding": options.encoding,
+        "--delimiter": options.delimiter,
+        "--no-header": not options.header,
+        "--header-row": options.header_row,
+    }
+    return [flag for flag in flags if values[flag]]

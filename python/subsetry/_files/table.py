@@ -1,17 +1,19 @@
 """A file's columns, with what is needed to speak of them as the user sees them."""
 
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from subsetry._files.messages import flag, quote, warn
+from subsetry._files.messages import flag, place, quote, warn
+from subsetry._inputs.variables import Variable
 from subsetry.errors import InputError
 
-Frame = dict[str, NDArray[Any]]
+#: Numbers with NaN in the gaps, booleans that are masked in the gaps, or a factor.
+Column = NDArray[Any] | Variable
 RowNumbers = NDArray[np.int64]
 
 
@@ -19,87 +21,102 @@ class Batch(NamedTuple):
     """Some rows of a large file. A column is converted, or refused, when it is asked for."""
 
     row_numbers: RowNumbers
-    column: Callable[[str], NDArray[Any]]
+    column: Callable[[str], Column]
 
 
 @dataclass
 class FileTable:
-    """Columns of float64 (NaN in gaps), of str objects (None in gaps) or of bool (masked in gaps).
+    """The columns of a file.
 
-    A column that could not be read is a fault only if it is used, so its message waits in
-    `faults` until `frame` is asked for it.
+    What is wrong with a column matters only if it is used, so the messages wait in `faults` and
+    `doubts` until it is asked for.
     """
 
     names: list[str]
     row_numbers: RowNumbers
-    columns: Frame = field(default_factory=dict)
-    faults: dict[str, str] = field(default_factory=dict)
-    row_names: str | None = None
-    """The column that labels the rows, if there is one."""
     whole: bool = True
     """Otherwise these are only the first rows, and `batches` has all rows, these included."""
+    columns: dict[str, Column] = field(default_factory=dict)
+    faults: dict[str, str] = field(default_factory=dict)
+    doubts: dict[str, str] = field(default_factory=dict)
+    gap_words: dict[str, str] = field(default_factory=dict)
+    """For a factor, a word such as NA that was taken for a gap without the user's saying so."""
+    row_names: list[str] = field(default_factory=list)
+    """The columns that label the rows."""
     batches: Iterator[Batch] | None = None
     rereadable: bool = False
     """Whether reading the file again is better than keeping a copy of its batches."""
+    _voiced: set[str] = field(default_factory=set)
 
-    def frame(self, names: Iterable[str] | None = None) -> Frame:
+    def frame(self, names: Iterable[str] | None = None) -> dict[str, Column]:
         """Return the named columns: by default all but the row names."""
         if names is None:
-            names = (name for name in self.names if name != self.row_names)
+            names = (name for name in self.names if name not in self.row_names)
         frame = {}
         for name in names:
             self.ensure_usable(name)
-            frame[name] = self.columns[name]
-            if self.whole and frame[name].dtype == object:
-                warn_of_twin_levels(name, frame[name].tolist(), self.row_numbers, {})
+            self.voice_doubt(name)
+            frame[name] = column = self.columns[name]
+            if self.whole and isinstance(column, Variable):
+                warn_of_twin_levels(column, self.row_numbers, {})
         return frame
 
     def ensure_usable(self, name: str) -> None:
         if name in self.faults:
             raise InputError(self.faults[name])
 
-    def add(self, name: str, values: NDArray[Any]) -> None:
+    def voice_doubt(self, name: str) -> None:
+        """Warn, once, of what may have been misread in a column."""
+        if name in self.doubts and name not in self._voiced:
+            self._voiced.add(name)
+            warn(self.doubts[name])
+
+    def add(self, name: str, column: Column) -> None:
         """Keep a column that has been read."""
-        if self.whole and _gaps(values).all():
+        values = column.values if isinstance(column, Variable) else np.ma.getdata(column)
+        if self.whole and np.isnan(values).all():
             self.faults[name] = (
                 f"Column {quote(name)} has no values. "
                 f"Pass {flag('--exclude', name)} to leave it out."
             )
         else:
-            self.columns[name] = values
+            self.columns[name] = column
 
-    def place(self, name: str, position: int) -> str:
-        """Say where a cell is in the file."""
-        return place(name, self.row_numbers[position])
+    def advice_on_gaps(self, names: Collection[str]) -> str | None:
+        """Say how to keep a category such as NA, if a factor among `names` has lost one."""
+        for name, word in self.gap_words.items():
+            if name in names:
+                return (
+                    f"In column {quote(name)}, {quote(word)} is read as missing. If it is a "
+                    f"category, pass {flag('--keep-level', word)} to keep it in columns of text."
+                )
+        return None
+
+    def explained(self, message: str, names: Collection[str]) -> str:
+        """Add to the library's refusal of the columns `names` the remedies that a file has."""
+        message = message.replace("convert its text to dates, which count as days", "pass --dates")
+        advice = self.advice_on_gaps(names) if "missing value" in message else None
+        return message if advice is None else f"{message} {advice}"
 
 
-def place(name: str, number: int) -> str:
-    """Say where a cell is in the file."""
-    return f"Row {number}, column {quote(name)}"
-
-
-def warn_of_twin_levels(
-    name: str, cells: list[str | None], numbers: RowNumbers, spellings: dict[str, str]
-) -> bool:
+def warn_of_twin_levels(factor: Variable, numbers: RowNumbers, spellings: dict[str, str]) -> bool:
     """Point out "Oslo" beside "oslo". They are not merged, since "Aa" is not "AA".
 
     `spellings` carries the levels of earlier rows. Returns whether there was a warning.
     """
-    for level in filter(None, dict.fromkeys(cells)):
-        key = unicodedata.normalize("NFKC", level).casefold().rstrip(".")
-        if spellings.setdefault(key, level) != level:
+    levels = factor.levels or ()
+    keys = [unicodedata.normalize("NFKC", level).casefold().rstrip(".") for level in levels]
+    pairs = dict(zip(keys, levels, strict=True))
+    if len(pairs) == len(levels) and all(spellings.get(k, v) == v for k, v in pairs.items()):
+        spellings.update(pairs)
+        return False
+    codes, firsts = np.unique(factor.values, return_index=True)
+    for first in np.sort(firsts[~np.isnan(codes)]):
+        code = int(factor.values[first])
+        if (twin := spellings.setdefault(keys[code], levels[code])) != levels[code]:
             warn(
-                f"{place(name, numbers[cells.index(level)])}: {quote(level)} and "
-                f"{quote(spellings[key])} count as two categories. If they are one, spell "
-                "them alike."
+                f"{place(factor.name, numbers[first])}: {quote(levels[code])} and {quote(twin)} "
+                "count as two categories. If they are one, spell them alike."
             )
             return True
     return False
-
-
-def _gaps(values: NDArray[Any]) -> NDArray[np.bool_]:
-    """Mark the missing values of a column."""
-    if values.dtype == object:
-        return np.array([value is None for value in values], dtype=bool)
-    gaps: NDArray[np.bool_] = np.isnan(np.ma.getdata(values))
-    return gaps

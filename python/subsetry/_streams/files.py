@@ -2,27 +2,50 @@
 
 import contextlib
 import dataclasses
+import os
 import re
 import shlex
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from subsetry._common import validation
 from subsetry._common.formatting import suggestion
 from subsetry._common.types import FilePath
-from subsetry._files.names import find
-from subsetry._files.options import ReadOptions
+from subsetry._files import messages
+from subsetry._files.names import find, formula_variables
+from subsetry._files.options import DATE_ORDERS, ReadOptions, is_delimiter
 from subsetry._files.source import read_table
 from subsetry._files.table import FileTable
 from subsetry._inputs.variables import Frame
 from subsetry._streams.blocks import Block, Blocks
 from subsetry.errors import InputError, InputTypeError
 
-_FLAG = re.compile(r"""(?<![\w'-])--([a-z][a-z-]*)(?:[ =]('[^']*'|-?[\w.#/?!]*[\w!?]))?""")
-_LISTS = {"exclude": "exclude", "factor": "factors", "na": "na", "skip-row": "skip_rows"}
-_SWITCHES = {"no-header": "header=False", "row-names": "row_names=True"}
+# Quoted text is the user's own, so it is matched first and left as it is.
+_FLAG = re.compile(
+    r"""(?<![\w'])'[^']*'(?!\w)"""
+    r"""|(?<![\w'-])--([a-z][a-z-]*)(?:[ =]('[^']*'|-?[\w.#/?!=:%+-]*[\w!?%]))?"""
+)
+_LISTS = {
+    "exclude": "exclude",
+    "factor": "factors",
+    "keep-level": "keep_levels",
+    "na": "na",
+    "skip-row": "skip_rows",
+}
+_SWITCHES = {
+    "dates": "dates=True",
+    "no-header": "header=False",
+    "no-value-labels": "value_labels=False",
+    "row-names": "row_names=True",
+}
 _MARKS = {"point": ".", "comma": ","}
 _PROSE = ("if", "or", "to", "that", "is", "was")
+
+
+def coded_columns(roles: Iterable[object], formula: object) -> set[str]:
+    """The names that may be those of the response and the weights, which must be numbers."""
+    left = formula.partition("~")[0] if isinstance(formula, str) else ""
+    return {role for role in roles if isinstance(role, str)} | formula_variables(left)
 
 
 def file_blocks(
@@ -41,15 +64,28 @@ def file_blocks(
 
 @contextlib.contextmanager
 def opened(
-    path: object, exclude: Any, roles: Sequence[object], reading: dict[str, Any]
+    path: object,
+    exclude: Any,
+    roles: Sequence[object],
+    reading: dict[str, Any],
+    *,
+    formula: object,
+    threads: int | None,
 ) -> Iterator[Blocks]:
-    """The blocks of a file. Within this, errors speak of keywords and not of flags."""
+    """The blocks of a file. Within this, messages speak of keywords and not of flags."""
     file, options = validation.path("path", path), _read_options(reading)
+    table, names = None, []
+    wording = messages.wording.set(_in_keywords)
     try:
-        table = read_table(file, options, whole=False)
+        coded = coded_columns(roles, formula)
+        table = read_table(file, options, whole=False, coded=coded, threads=threads)
         gone = {find(name, table.names, "exclude") for name in _texts("exclude", exclude)}
-        if table.row_names is not None and table.row_names not in roles:
-            gone.add(table.row_names)
+        named = {role for role in roles if isinstance(role, str)}
+        named |= formula_variables(formula) if isinstance(formula, str) else set()
+        for label in table.row_names:
+            if label not in named | gone:
+                gone.add(label)
+                table.voice_doubt(label)
         names = [name for name in table.names if name not in gone]
         if table.whole:
             frame = Frame(names, lambda name: table.frame([name])[name], len(table.row_numbers))
@@ -57,15 +93,26 @@ def opened(
         else:
             yield file_blocks(file, options, table, names)
     except InputError as error:
-        raise type(error)(_in_keywords(str(error))) from None
+        message = str(error) if table is None else table.explained(str(error), names)
+        raise type(error)(_in_keywords(message)) from None
+    finally:
+        messages.wording.reset(wording)
 
 
 def _texts(name: str, given: Any) -> tuple[str, ...]:
     several = isinstance(given, Iterable) and not isinstance(given, str)
     values = tuple(given) if several else (given,)
-    if name != "na" and not all(isinstance(value, str) for value in values):
+    if name in ("exclude", "factors") and not all(isinstance(value, str) for value in values):
         raise InputTypeError(f"{name} takes the names of columns, not {given!r}.")
     return tuple(map(str, values))
+
+
+def _codes(given: Any) -> list[tuple[str, str]]:
+    if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
+        raise InputTypeError(
+            f"na_in takes a dictionary from names to codes, such as {{'age': 99}}, not {given!r}."
+        )
+    return [(name, code) for name, codes in given.items() for code in _texts("na", codes)]
 
 
 def _read_options(reading: dict[str, Any]) -> ReadOptions:
@@ -77,22 +124,30 @@ def _read_options(reading: dict[str, Any]) -> ReadOptions:
             raise InputTypeError(f"from_file has no option {name!r}. {suggestion(name, known)}")
         if value is None:
             continue
-        if name in ("factors", "na"):
+        if name == "na_in" or (name == "na" and isinstance(value, Mapping)):
+            name, value = "na_in", (*checked.get("na_in", ()), *_codes(value))
+        elif name in ("factors", "na", "keep_levels"):
             value = _texts(name, value)
         elif name == "skip_rows":
             rows = value if isinstance(value, Iterable) else [value]
             value = tuple(validation.integer(name, row, least=1) for row in rows)
         elif name == "header_row":
             value = validation.integer(name, value, least=1)
-        elif name in ("header", "row_names", "default_na"):
+        elif name in ("header", "row_names", "default_na", "dates", "value_labels"):
             value = validation.flag(name, value)
         elif name == "decimal":
             value = validation.choice(name, value, (".", ","))
+        elif name == "date_order":
+            value = validation.choice(name, value, DATE_ORDERS)
+        elif name == "catalog":
+            value = os.fspath(validation.path(name, value))
         elif not isinstance(value, str):
             raise InputTypeError(f"{name} must be text, not {value!r}.")
-        elif name == "delimiter" and (len(value) != 1 or value in '"\r\n'):
+        elif name == "delimiter" and not is_delimiter(value):
             raise InputError(f"delimiter must be one character, not {value!r}.")
         checked[name] = value
+    if checked.get("dates") is False and "date_order" in checked:
+        raise InputError("date_order is for reading dates. Leave it out, or pass dates=True.")
     return ReadOptions(**checked)
 
 
@@ -100,11 +155,16 @@ def _in_keywords(message: str) -> str:
     """Turn the flags in a message about a file into the keywords of `Factorization.from_file`."""
 
     def reword(token: re.Match[str]) -> str:
-        flag, word = token[1], token[2]
+        if (flag := token[1]) is None:
+            return token[0]
+        word = token[2]
         keyword = _SWITCHES.get(flag) or _LISTS.get(flag) or flag.replace("-", "_")
         if word is None or word in _PROSE or flag in _SWITCHES:
             return keyword + token[0][2 + len(flag) :]
         value: Any = "".join(shlex.split(word))
+        if flag == "na-in":
+            name, _, code = value.rpartition("=")
+            return f"na_in={ {name: code} }"
         value = int(value) if flag.endswith("-row") and value.isdecimal() else value
         value = _MARKS.get(value, value) if flag == "decimal" else value
         return f"{keyword}={[value] if flag in _LISTS else value!r}"

@@ -22,6 +22,7 @@ from benchmarks import (
     overheads,
     paths,
     reach,
+    reading,
     reduction,
 )
 from benchmarks.problems import problem
@@ -45,6 +46,7 @@ SECTIONS = {
     "designs": awkward.designs,
     "reduction": reduction.beside_scipy,
     "streams": reduction.streams,
+    "reading": reading.beside_pandas,
     "dask": cluster.dask,
     "scaling": cluster.scaling,
     "wide_forward": heuristics.wide_forward,

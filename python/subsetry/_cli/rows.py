@@ -46,7 +46,7 @@ def row_labels(data: LoadedFile) -> Any:
     import numpy as np
 
     table = data.table
-    names = [name for name in np.atleast_1d(table.row_names or []) if name in table.columns]
+    names = [name for name in table.row_names if name in table.columns]
     if not names:
         return table.row_numbers
     labels = zip(*(_texts(name, table.columns[name]) for name in names), strict=True)

@@ -417,11 +417,13 @@ class Factorization:
             factor, design = serialization.factor_from(content), serialization.design_from(content)
             if len(design.names) != factor.n_columns:
                 raise ValueError("the names do not fit the factor")
+            if not np.isfinite(log_weight := float(content["log_weight"])):
+                raise ValueError("the weights are not finite")
             regression = ReducedData(
                 design,
                 range(factor.n_columns),
                 factor,
-                float(content["log_weight"]),
+                log_weight,
                 validation.integer("n_dropped", content["n_dropped"]),
                 validation.flag("allows_gaps", content["allows_gaps"]),
             )

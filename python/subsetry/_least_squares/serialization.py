@@ -1,6 +1,6 @@
 """A factor and its design as the content of a file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from itertools import chain
 from typing import Any
 
@@ -56,11 +56,30 @@ def design_from(content: Mapping[str, Any]) -> Design:
         encoder=encoder,
     )
     children = [(column, *lower) for column, lower in design.parents]
-    indices = set(chain(*design.terms.values(), *design.groups, *children))
+    indices = chain(*design.terms.values(), *design.groups, *children)
     if (
         not all(isinstance(name, str) for name in (design.response, *design.names))
-        or not indices <= set(range(len(design.names)))
-        or (encoder is not None and len(encoder.sources) != len(design.names))
+        or not all(_is_index(index, design.names) for index in indices)
+        or (encoder is not None and not _fits(encoder, design))
     ):
         raise ValueError("the structure does not fit the names")
     return design
+
+
+def _is_index(index: object, items: Sized) -> bool:
+    """JSON's 1.0 and true equal 1, and yet are no index."""
+    return type(index) is int and 0 <= index < len(items)
+
+
+def _fits(encoder: FrameEncoder, design: Design) -> bool:
+    """Whether each column is a numeric variable, or a level that its factor has."""
+    names = [*(name for name, _ in encoder.sources), *chain(*encoder.levels.values())]
+    return (
+        len(encoder.sources) == len(design.names)
+        and all(isinstance(name, str) for name in names)
+        and isinstance(encoder.response_name, str | None)
+        and all(
+            _is_index(level, encoder.levels[name]) if name in encoder.levels else level is None
+            for name, level in encoder.sources
+        )
+    )

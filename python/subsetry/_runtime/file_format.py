@@ -92,7 +92,14 @@ def read(path: Path, kind: str) -> Iterator[dict[str, Any]]:
         yield content
     except (FileFormatError, TooLargeError):
         raise
-    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
         raise FileFormatError(f"{path} is damaged: its parts do not fit together.") from error
 
 

@@ -138,13 +138,15 @@ def test_a_code_of_the_users_survives_the_formats_rounding(saved, kind):
 
 def test_labels_from_a_catalog_of_sas(saved, tmp_path, monkeypatch):
     # Only SAS can write a catalog.
-    catalog = SimpleNamespace(value_labels={"SEXFMT": {1.0: "male", 2.0: "female"}})
+    catalog = SimpleNamespace(value_labels={"SEXFMT.": {1.0: "male", 2.0: "female"}})
     path = saved("xpt", {"SEX": [1, 2, 1], "Y": [1, 2, 2]}, variable_format={"SEX": "SEXFMT8."})
     with pytest.raises(InputError, match="catalog is damaged"):
         read(path, catalog=str(path))
     monkeypatch.setattr(pyreadstat, "read_sas7bcat", lambda *given, **more: ({}, catalog))
     assert read(path)["SEX"] == [1, 2, 1]
     assert read(path, catalog=str(path)) == {"SEX": ["male", "female", "male"], "Y": [1, 2, 2]}
+    with pytest.warns(SubsetryWarning, match="no column has a format that it defines"):
+        read(saved("xpt", {"SEX": [1, 2]}), catalog=str(path))
 
 
 MAY = datetime.date(2022, 5, 1)
@@ -197,5 +199,5 @@ def test_refusals(saved, monkeypatch):
     with pytest.raises(InputError, match="--encoding"):
         read(path, encoding="no such")
     monkeypatch.setitem(sys.modules, "pyreadstat", None)
-    with pytest.raises(MissingExtraError, match="SPSS file needs pyreadstat.*'stats' extra"):
+    with pytest.raises(MissingExtraError, match=r"SPSS file needs pyreadstat.*'stats' extra"):
         read(path)

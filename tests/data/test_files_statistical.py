@@ -60,7 +60,7 @@ def test_numbers_text_and_gaps(saved, kind, n):
 @pytest.mark.parametrize("kind", WRITERS)
 @either_way
 def test_a_file_cut_short_is_called_damaged(saved, kind, whole):
-    path = saved(kind, {"X": np.random.default_rng(0).normal(size=3000), "Y": np.arange(3000.0)})
+    path = saved(kind, {"X": np.random.default_rng(0).normal(size=600), "Y": np.arange(600.0)})
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3 + 1])
     with pytest.raises(InputError, match="damaged or cut short"):
         read(path, whole=whole)

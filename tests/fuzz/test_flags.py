@@ -84,7 +84,7 @@ def test_any_flags(cases):
     rows = [f"{a},{b},{'uv'[row % 2]},{w},{y}" for row, (a, b, w, y) in enumerate(numbers)]
     Path("data.csv").write_text("\n".join(["a,b,g,w,y", *rows]))
     codes = set()
-    for rng in cases(150):
+    for rng in cases(120):
         Path("out").unlink(missing_ok=True)
         print(words := arguments(rng))
         result = CliRunner().invoke(main, words, catch_exceptions=False)

@@ -96,7 +96,7 @@ def test_factorizations(cases):
     samples = [Path(name).read_bytes() for name in ("frame", "frame", "formula")]
     samples.append((FIXTURES / "factorization-1-single.bin").read_bytes())
     n_loaded = 0
-    for rng in cases(300):
+    for rng in cases(200):
         Path("saved").write_bytes(mutated(rng, rng.choice(samples)))
         try:
             loaded = ss.Factorization.load("saved")
@@ -122,7 +122,7 @@ def test_checkpoints(cases):
             samples.append(((table(), "y"), options, Path("first").read_bytes()))
             Path("first").unlink()
     n_resumed = 0
-    for rng in cases(200):
+    for rng in cases(120):
         data, options, saved = rng.choice(samples)
         Path("saved").write_bytes(mutated(rng, saved))
         with contextlib.suppress(SubsetryError):

@@ -1,17 +1,17 @@
 //! Centring and scaling of rows on their way into a factor.
 
 use super::{Column, exponent_of};
-use crate::Scalar;
 use crate::linalg::matrix::{STRIP, end_of_row};
 use crate::linalg::scalar::power_of_two;
 use crate::runtime::simd::vectorized;
+use crate::{Extended, Scalar};
 
 /// The means and scales of one strip of columns.
 ///
 /// A mean is held as an estimate and a correction, and they are subtracted in turn. A column
 /// such as 1e9 plus unit noise then keeps every digit that it has.
 pub(super) struct Centre<W> {
-    estimate: [W; STRIP],
+    estimate: [f64; STRIP],
     correction: [W; STRIP],
     exponent: [i32; STRIP],
 }
@@ -22,44 +22,31 @@ impl<W: Scalar> Centre<W> {
         vectorized(
             #[inline(always)]
             || {
-                let zeros = [W::ZERO; STRIP];
-                let mut centre = Self { estimate: zeros, correction: zeros, exponent: [0; STRIP] };
+                let (mut estimate, mut correction) = ([0.0; STRIP], [W::ZERO; STRIP]);
                 if intercept {
                     // Starting from the first row makes the mean of a constant column exact.
-                    centre.estimate = rows[0].map(W::of);
-                    let offset = centre.mean_deviation(rows, shares);
+                    let offset: [f64; STRIP] = mean_deviation(rows, &rows[0], shares);
                     for lane in 0..STRIP {
-                        centre.estimate[lane] = centre.estimate[lane] + offset[lane];
+                        estimate[lane] = rows[0][lane] + offset[lane];
                     }
-                    centre.correction = centre.mean_deviation(rows, shares);
+                    correction = mean_deviation(rows, &estimate, shares);
                 }
-                let mut largest = [0.0_f64; STRIP];
+                let (mut largest, rounded) = ([0.0_f64; STRIP], correction.map(W::to_f64));
                 for (row, &root) in rows.iter().zip(roots) {
                     for lane in 0..STRIP {
-                        let size = (centre.deviation(row, lane) * root).to_f64().abs();
+                        let deviation = (row[lane] - estimate[lane]) - rounded[lane];
+                        let size = (deviation * root.to_f64()).abs();
                         largest[lane] = if size > largest[lane] { size } else { largest[lane] };
                     }
                 }
-                centre.exponent = largest.map(exponent_of);
-                centre
+                Self { estimate, correction, exponent: largest.map(exponent_of) }
             },
         )
     }
 
     #[inline(always)]
     fn deviation(&self, row: &[f64; STRIP], lane: usize) -> W {
-        (W::of(row[lane]) - self.estimate[lane]) - self.correction[lane]
-    }
-
-    #[inline(always)]
-    fn mean_deviation(&self, rows: &[[f64; STRIP]], shares: &[W]) -> [W; STRIP] {
-        let mut mean = [W::ZERO; STRIP];
-        for (row, &share) in rows.iter().zip(shares) {
-            for lane in 0..STRIP {
-                mean[lane] = mean[lane] + share * self.deviation(row, lane);
-            }
-        }
-        mean
+        W::difference(row[lane], self.estimate[lane]) - self.correction[lane]
     }
 
     /// Moves the centre so that the other rows alone have the centred cross-products of all.
@@ -80,14 +67,15 @@ impl<W: Scalar> Centre<W> {
         roots: &[W],
         target: &mut [[T; STRIP]],
     ) {
-        let scales = self.exponent.map(|exponent| W::of(power_of_two(-exponent)));
+        let scales = self.exponent.map(|exponent| power_of_two(-exponent));
         vectorized(
             #[inline(always)]
             || {
                 for ((row, &root), converted) in rows.iter().zip(roots).zip(target) {
                     let mut values = [T::ZERO; STRIP];
                     for lane in 0..STRIP {
-                        values[lane] = (self.deviation(row, lane) * root * scales[lane]).cast();
+                        let weighted = self.deviation(row, lane) * root;
+                        values[lane] = weighted.scaled(scales[lane]).cast();
                     }
                     *converted = values;
                     end_of_row();
@@ -101,4 +89,24 @@ impl<W: Scalar> Centre<W> {
         let mean = self.estimate[lane].to_extended() + self.correction[lane].to_extended();
         Column { index, exponent: self.exponent[lane], mean, removed: 0.0, peak: 0.0 }
     }
+}
+
+/// The mean of `rows` less `centre`, in the arithmetic `M`.
+#[inline(always)]
+fn mean_deviation<M: Scalar>(
+    rows: &[[f64; STRIP]],
+    centre: &[f64; STRIP],
+    shares: &[impl Scalar],
+) -> [M; STRIP] {
+    // Apart, the high and the low parts each fill vectors.
+    let (mut high, mut low) = ([0.0; STRIP], [0.0; STRIP]);
+    let sum = |high: f64, low: f64| M::from_extended(Extended { high, low });
+    for (row, share) in rows.iter().zip(shares) {
+        for lane in 0..STRIP {
+            let term = share.cast::<M>() * M::difference(row[lane], centre[lane]);
+            let total = (sum(high[lane], low[lane]) + term).to_extended();
+            (high[lane], low[lane]) = (total.high, total.low);
+        }
+    }
+    std::array::from_fn(|lane| sum(high[lane], low[lane]))
 }

@@ -10,6 +10,7 @@ use crate::error::ensure;
 use crate::linalg::householder::Reflections;
 use crate::linalg::matrix::{BLOCK_ROWS, Matrix, STRIP};
 use crate::linalg::scalar::sum;
+use crate::runtime::simd::vectorized;
 use crate::runtime::threads::join;
 use crate::{Extended, Interrupt, Result, Scalar};
 
@@ -33,7 +34,7 @@ pub struct Rows<'a> {
 }
 
 impl Rows<'_> {
-    fn check(&self) -> Result<()> {
+    pub fn check(&self) -> Result<()> {
         let n = self.y.len();
         ensure(n > 0, "there are no rows")?;
         ensure(self.x.nrows() == n, "X and y differ in length")?;
@@ -42,8 +43,25 @@ impl Rows<'_> {
         ensure(self.weights.is_none_or(usable), "each row needs one positive weight")
     }
 
-    fn weight(&self, row: usize) -> f64 {
-        self.weights.map_or(1.0, |weights| weights[row])
+    /// The sum of the weights of `rows`, the root of each, and its share of that sum.
+    fn weights_in<W: Scalar>(&self, rows: Range<usize>) -> (Extended, Vec<W>, Vec<W>) {
+        let Some(weights) = self.weights else {
+            let count = rows.len() as f64;
+            let share = W::ONE / W::of(count);
+            return (count.into(), vec![W::ONE; rows.len()], vec![share; rows.len()]);
+        };
+        let weights = weights.slice_axis(Axis(0), rows.into()).to_vec();
+        let total = sum(weights.iter().map(|&weight| Extended::from(weight)));
+        let (mut roots, mut shares) = (vec![W::ONE; weights.len()], vec![W::ONE; weights.len()]);
+        vectorized(
+            #[inline(always)]
+            || {
+                for ((&weight, root), share) in weights.iter().zip(&mut roots).zip(&mut shares) {
+                    (*root, *share) = (W::of(weight).sqrt(), W::of(weight) / total.cast());
+                }
+            },
+        );
+        (total, roots, shares)
     }
 
     /// Copies one strip of `[X y]` for `rows` into `buffer`.
@@ -115,12 +133,7 @@ impl<T: Scalar> Factor<T> {
         let first = usize::from(intercept && range.len() <= width);
         let mut work =
             Matrix::try_zeros((range.len() - first).clamp(1, width + BLOCK_ROWS), width)?;
-        let weights: Vec<f64> = range.clone().map(|row| rows.weight(row)).collect();
-        let total_weight = sum(weights.iter().map(|&weight| Extended::from(weight)));
-        let roots: Vec<T::Wide> =
-            weights.iter().map(|&weight| T::Wide::of(weight).sqrt()).collect();
-        let shares: Vec<T::Wide> =
-            weights.iter().map(|&weight| T::Wide::of(weight) / total_weight.cast()).collect();
+        let (total_weight, roots, shares) = rows.weights_in::<T::Wide>(range.clone());
 
         let mut buffer = Vec::new();
         let mut centres = Vec::with_capacity(work.strips());

@@ -115,6 +115,16 @@ impl Scalar for Extended {
     }
 
     #[inline(always)]
+    fn difference(a: f64, b: f64) -> Self {
+        exact_sum(a, -b)
+    }
+
+    #[inline(always)]
+    fn scaled(self, power: f64) -> Self {
+        Self { high: self.high * power, low: self.low * power }
+    }
+
+    #[inline(always)]
     fn sqrt(self) -> Self {
         if self.high == 0.0 {
             return Self::ZERO;

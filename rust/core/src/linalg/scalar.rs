@@ -56,6 +56,18 @@ pub trait Scalar:
         U::from_extended(self.to_extended())
     }
 
+    /// `a - b`, with one rounding at most.
+    #[inline(always)]
+    fn difference(a: f64, b: f64) -> Self {
+        Self::of(a - b)
+    }
+
+    /// `self` times a power of two.
+    #[inline(always)]
+    fn scaled(self, power: f64) -> Self {
+        self * Self::of(power)
+    }
+
     #[inline(always)]
     fn square(self) -> Self {
         self * self

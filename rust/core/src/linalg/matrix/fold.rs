@@ -8,8 +8,8 @@ use std::any::Any;
 use std::ops::Range;
 use std::sync::Mutex;
 
-use super::panel::{PANEL, Panel, Row};
-use super::vectors::Vectors;
+use super::panel::Panel;
+use super::vectors::{PANEL, Row, Vectors};
 use super::{Matrix, STRIP};
 use crate::runtime::simd::dispatch;
 use crate::runtime::threads::broadcast;
@@ -96,9 +96,9 @@ impl<T: Scalar> Matrix<T> {
 }
 
 /// Applies `panels` to `strip`. `cleared` are the strips that they came from, end to end.
-fn apply<T: Scalar>(
-    simd: impl Vectors<T>,
-    panels: &[Panel<T>],
+fn apply<T: Scalar, S: Vectors<T>>(
+    simd: S,
+    panels: &[Panel<T, S>],
     cleared: &[Row<T>],
     strip: &mut [Row<T>],
 ) {

@@ -1,5 +1,6 @@
 //! A dense matrix, stored so that row operations vectorise.
 
+mod extended_vectors;
 mod fold;
 mod panel;
 mod vectors;

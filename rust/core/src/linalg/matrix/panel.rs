@@ -7,35 +7,31 @@
 use std::ops::Range;
 
 use super::STRIP;
-use super::vectors::Vectors;
+use super::vectors::{PANEL, Row, Tails, Vectors, gather, scatter};
 use crate::Scalar;
 
-/// Reflections in a panel. Their sums over a strip fill half of AVX2's registers.
-pub(super) const PANEL: usize = 4;
-
-pub(super) type Row<T> = [T; STRIP];
-
 /// The reflections that clear [`PANEL`] neighbouring columns.
-pub(super) struct Panel<T> {
+pub(super) struct Panel<T: Scalar, S: Vectors<T>> {
     /// The first of those columns, and so the first pivot row.
     first: usize,
     /// The vectors in the pivot rows: a lower triangle.
     head: [[T; PANEL]; PANEL],
     /// The other rows in which the vectors are not zero.
     tail: Range<usize>,
+    extent: S::Extent,
     /// Zero for a column that needs no reflection.
     scales: [T; PANEL],
     /// The product of each vector with the earlier ones.
     products: [[T; PANEL]; PANEL],
 }
 
-impl<T: Scalar> Panel<T> {
+impl<T: Scalar, S: Vectors<T>> Panel<T, S> {
     /// Clears `columns` of `strip` in `rows`, and reflects the later columns of the strip.
     ///
     /// The tails of the vectors stay in the strip until [`Self::erase`].
     #[inline(always)]
     pub fn clearing(
-        simd: impl Vectors<T>,
+        simd: S,
         strip: &mut [Row<T>],
         columns: Range<usize>,
         rows: &Range<usize>,
@@ -45,6 +41,7 @@ impl<T: Scalar> Panel<T> {
             first,
             head: [[T::ZERO; PANEL]; PANEL],
             tail: (first + PANEL).clamp(rows.start, rows.end)..rows.end,
+            extent: simd.extent(&[], 0),
             scales: [T::ZERO; PANEL],
             products: [[T::ZERO; PANEL]; PANEL],
         };
@@ -54,21 +51,19 @@ impl<T: Scalar> Panel<T> {
         for (row, entries) in strip[first..].iter_mut().take(PANEL).enumerate() {
             panel.head[row][..row].swap_with_slice(&mut entries[first % STRIP..][..row]);
         }
+        panel.extent = simd.extent(&strip[panel.tail.clone()], first % STRIP / PANEL);
         panel
     }
 
     /// Adds the reflection that takes `rows` of column `pivot` into its diagonal entry.
     #[inline(always)]
-    fn reflect(
-        &mut self,
-        simd: impl Vectors<T>,
-        strip: &mut [Row<T>],
-        pivot: usize,
-        rows: Range<usize>,
-    ) {
+    fn reflect(&mut self, simd: S, strip: &mut [Row<T>], pivot: usize, rows: Range<usize>) {
         let (lane, index) = (pivot % STRIP, pivot % PANEL);
         // One pass gives the norm, and the products with earlier vectors and later columns.
-        let sums = products_with(simd, &strip[rows.clone()], lane);
+        let last = simd.extent(&strip[rows.clone()], 1);
+        let extents =
+            [if lane < PANEL { simd.extent(&strip[rows.clone()], 0) } else { last }, last];
+        let sums = simd.column_products(&strip[rows.clone()], lane, &extents);
         let (diagonal, below) = (strip[pivot][lane], simd.unload(sums)[lane]);
         if below.to_f64() <= T::NEGLIGIBLE {
             return;
@@ -92,28 +87,24 @@ impl<T: Scalar> Panel<T> {
         strip[pivot] = simd.unload(simd.plus(pivot_row, head, steps));
         strip[pivot][lane] = result;
         if lane + 1 < STRIP {
-            for row in &mut strip[rows] {
-                *row = simd.unload(simd.plus(simd.load(row), row[lane], steps));
-            }
+            simd.add_column(&mut strip[rows], lane, steps, &extents);
         }
     }
 
     /// Reflects `strip`. `cleared` is the strip that holds the tails of the vectors.
     #[inline(always)]
-    pub fn apply(&self, simd: impl Vectors<T>, cleared: &[Row<T>], strip: &mut [Row<T>]) {
-        let (tails, half) = (&cleared[self.tail.clone()], self.first % STRIP / PANEL);
+    pub fn apply(&self, simd: S, cleared: &[Row<T>], strip: &mut [Row<T>]) {
+        let (rows, half) = (&strip[self.tail.clone()], self.first % STRIP / PANEL);
+        let tails = Tails { rows: &cleared[self.tail.clone()], half, extent: self.extent };
+        let extents = [simd.extent(rows, 0), simd.extent(rows, 1)];
         let pivots = self.first..strip.len().min(self.first + PANEL);
-        let zeros = [simd.load(&[T::ZERO; STRIP]); PANEL];
-        let mut sums = zeros;
-        for (row, factors) in strip[self.tail.clone()].iter().zip(tails) {
-            gather(simd, &mut sums, &factors.as_chunks().0[half], row);
-        }
+        let mut sums = simd.panel_products(rows, tails, &extents);
         // The pivot rows are the largest, so they are added last.
         for (row, factors) in strip[pivots.clone()].iter().zip(&self.head) {
             gather(simd, &mut sums, factors, row);
         }
         // Each reflection acts on what the earlier ones made of the strip.
-        let mut steps = zeros;
+        let mut steps = [simd.load(&[T::ZERO; STRIP]); PANEL];
         for index in 0..PANEL {
             for earlier in 0..index {
                 sums[index] = simd.plus(sums[index], self.products[index][earlier], steps[earlier]);
@@ -123,9 +114,7 @@ impl<T: Scalar> Panel<T> {
         for (row, factors) in strip[pivots].iter_mut().zip(&self.head) {
             scatter(simd, row, factors, &steps);
         }
-        for (row, factors) in strip[self.tail.clone()].iter_mut().zip(tails) {
-            scatter(simd, row, &factors.as_chunks().0[half], &steps);
-        }
+        simd.add_panel(&mut strip[self.tail.clone()], tails, &steps, &extents);
     }
 
     /// Puts zeros where the tails of the vectors were.
@@ -134,51 +123,4 @@ impl<T: Scalar> Panel<T> {
             row.as_chunks_mut().0[self.first % STRIP / PANEL] = [T::ZERO; PANEL];
         }
     }
-}
-
-/// The product of column `lane` with each column of `rows`.
-#[inline(always)]
-fn products_with<T: Scalar, S: Vectors<T>>(simd: S, rows: &[Row<T>], lane: usize) -> S::Vector {
-    // Four running sums hide the latency of addition, and cut the rounding error.
-    let mut sums = [simd.load(&[T::ZERO; STRIP]); 4];
-    let (fours, rest) = rows.as_chunks::<4>();
-    for four in fours {
-        for index in 0..4 {
-            sums[index] = simd.plus(sums[index], four[index][lane], simd.load(&four[index]));
-        }
-    }
-    for row in rest {
-        sums[0] = simd.plus(sums[0], row[lane], simd.load(row));
-    }
-    simd.plus(simd.plus(sums[0], T::ONE, sums[1]), T::ONE, simd.plus(sums[2], T::ONE, sums[3]))
-}
-
-/// `sums[i] += factors[i] row`: one row's part in the product `V' A` of the panel's vectors with a
-/// strip.
-#[inline(always)]
-fn gather<T: Scalar, S: Vectors<T>>(
-    simd: S,
-    sums: &mut [S::Vector; PANEL],
-    factors: &[T; PANEL],
-    row: &Row<T>,
-) {
-    let row = simd.load(row);
-    for index in 0..PANEL {
-        sums[index] = simd.plus(sums[index], factors[index], row);
-    }
-}
-
-/// `row += sum_i factors[i] steps[i]`: one row of the panel's update of a strip.
-#[inline(always)]
-fn scatter<T: Scalar, S: Vectors<T>>(
-    simd: S,
-    row: &mut Row<T>,
-    factors: &[T; PANEL],
-    steps: &[S::Vector; PANEL],
-) {
-    let mut total = simd.load(row);
-    for index in 0..PANEL {
-        total = simd.plus(total, factors[index], steps[index]);
-    }
-    *row = simd.unload(total);
 }

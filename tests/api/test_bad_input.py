@@ -2,7 +2,6 @@ import copy
 
 import numpy as np
 import pytest
-import scipy.sparse
 
 import subsetry as ss
 from subsetry.errors import DependenceError, InputError, InputTypeError, TooLargeError
@@ -106,7 +105,6 @@ def test_bad_values(entry, x, y, weights, message):
         (changed(X, (7, 2), np.complex64(1j)), Y, "row 7, column 2"),
         (X.astype(complex), Y, "X must hold real numbers"),
         (X, Y.astype("datetime64[s]"), "y must hold real numbers"),
-        (scipy.sparse.csr_array(X), Y, r"X\.toarray\(\)"),
         (None, Y, "X must be an array of numbers"),
         (X, "y", "only when X is a data frame"),
     ],

@@ -8,7 +8,17 @@ from pathlib import Path
 
 import click
 
-from accuracy import calibration, coverage, exactness, nist, nist_files, scale, subset_rss
+from accuracy import (
+    calibration,
+    coverage,
+    enclosures,
+    exactness,
+    models,
+    nist,
+    nist_files,
+    scale,
+    subset_rss,
+)
 from accuracy.study import Options, Report
 from subsetry._common.optional_imports import require
 from subsetry.errors import MissingExtraError
@@ -16,6 +26,8 @@ from subsetry.errors import MissingExtraError
 STUDIES: dict[str, Callable[[Options], Report]] = {
     "rss": subset_rss.run,
     "nist": nist.run,
+    "models": models.run,
+    "enclosures": enclosures.run,
     "exactness": exactness.run,
     "scale": scale.run,
     "coverage": coverage.run,

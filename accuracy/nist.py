@@ -1,5 +1,6 @@
 """Study: coefficients and standard errors on the NIST StRD linear problems."""
 
+import warnings
 from dataclasses import asdict, dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from accuracy import nist_files
 from accuracy.nist_files import Problem
 from accuracy.study import Options, Report, format_table
 from subsetry._audit.high_precision import Reference, Targets
+from subsetry.errors import AccuracyWarning
 
 # For extended precision, against mpmath on the same float64 inputs.
 FLOOR = 14.0
@@ -86,8 +88,9 @@ def _fit(problem: Problem, precision: str) -> tuple[list[float], list[float]]:
     factorization = ss.Factorization(
         problem.x, problem.y, intercept=problem.intercept, precision=precision
     )
-    model = factorization.fit(range(problem.x.shape[1]))
-    coefficients, errors = list(model.coef), list(model.standard_errors)
+    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+        model = factorization.fit(range(problem.x.shape[1]))
+        coefficients, errors = list(model.coef), list(model.standard_errors)
     if problem.intercept:
         return [model.intercept, *coefficients], [model.intercept_standard_error, *errors]
     return coefficients, errors

@@ -1,5 +1,8 @@
 """The sections that time subsetry against itself: what each option costs or saves."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from statistics import geometric_mean
 
 import subsetry as ss
@@ -7,7 +10,8 @@ from benchmarks import agreement
 from benchmarks.problems import STANDARD, problem
 from benchmarks.report import Report
 from benchmarks.settings import LONG_SEARCHES, Settings
-from benchmarks.timing import interleave, search
+from benchmarks.timing import Timed, interleave, search
+from subsetry._least_squares.reduced_data import ReducedData, Subset
 
 
 def threads(settings: Settings, report: Report) -> None:
@@ -55,25 +59,73 @@ def n_best(settings: Settings, report: Report) -> None:
 
 
 def single(settings: Settings, report: Report) -> None:
-    """Single precision against double."""
-    speedups, differing = [], []
-    for case in settings.problems(STANDARD):
-        double, single = search(case), search(case, precision="single")
+    """Screens in single precision against double."""
+    cases = [(case, "branch_and_bound") for case in settings.problems(STANDARD)]
+    if not settings.names:
+        cases += [(replace(problem("noise100"), max_size=5), "exhaustive")]
+        cases += [(replace(problem("ar100"), max_size=5), "exhaustive")]
+    speedups, in_pairs = [], []
+    for case, method in cases:
+        double, single = (search(case, method=method, precision=p) for p in ("double", "single"))
         interleave(double, single)
         speedups.append(double.seconds / single.seconds)
-        differing.append(_sizes_that_differ(double.result, single.result))
+        in_pairs += speedups[-1:] if method == "exhaustive" or case.name == "wide" else []
         report.row(
             problem=case.name,
+            method=method[:10],
             double_s=double.seconds,
             single_s=single.seconds,
             speedup=speedups[-1],
-            sizes_that_differ=differing[-1],
-            worst_RSS_excess=agreement.worst_ratio(case, single.result, double.result) - 1,
+            screened_in=single.result.screened_in,
         )
-    report.target("lowest speedup above 1", min(speedups), min(speedups) > 1)
-    # Whether a difference is a near tie is for the reader to judge, from the excess.
-    met = None if any(differing) else True
-    report.target("no sizes that differ, but for near ties", sum(differing), met)
+        if _sizes_that_differ(double.result, single.result):
+            report.wrong(f"{case.name}: the best subsets depend on the precision")
+    lowest = min(in_pairs, default=None)
+    met = None if lowest is None else lowest >= 1.4
+    report.target("lowest speedup of wide and exhaustive searches at least 1.4", lowest, met)
+    report.target("lowest speedup at least 0.95", min(speedups), min(speedups) >= 0.95)
+
+
+def certified(settings: Settings, report: Report) -> None:
+    """A certificate in exact arithmetic against the search in double."""
+    costs = []
+    for case in settings.problems(STANDARD):
+        double, extended = search(case), search(case, precision="extended")
+        interleave(double, extended)
+        cost = extended.seconds / double.seconds
+        costs += [cost] if double.seconds > 0.05 else []
+        report.row(
+            problem=case.name,
+            double_s=double.seconds,
+            extended_s=extended.seconds,
+            cost=cost,
+            certified=extended.result.certified,
+        )
+    highest = max(costs, default=None)
+    met = None if highest is None else highest <= 2
+    report.target("highest cost on searches over 50 ms at most 2", highest, met)
+
+
+def refinement(settings: Settings, report: Report) -> None:
+    """The check and refinement of each RSS, as a share of the whole search."""
+    shares = []
+    for case in settings.problems(STANDARD):
+        whole = search(case)
+        whole.run()
+        found = [(model.columns, model.rss) for model in whole.result.models]
+        check = Timed(partial(_refined, whole.result._regression, found))
+        interleave(whole, check)
+        shares.append(check.seconds / (whole.seconds - check.seconds))
+        report.row(
+            problem=case.name, whole_s=whole.seconds, check_s=check.seconds, share=shares[-1]
+        )
+    report.target("highest share at most 0.1", max(shares), max(shares) <= 0.1)
+
+
+def _refined(regression: ReducedData, found: Sequence[Subset]) -> object:
+    """Keeping the rows afresh forgets their extended factor."""
+    assert regression.kept is not None
+    return regression.keeping(regression.kept, regression.kept.columns).refined(found)
 
 
 def tolerance(settings: Settings, report: Report) -> None:

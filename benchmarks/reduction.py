@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 from unittest import mock
@@ -32,6 +33,7 @@ T = TypeVar("T")
 # Each shape, with the least speed-up that is wanted.
 _SHAPES = {(2_000_000, 50): 3, (20_000, 1_000): 1}
 _MOST_MEGABYTES = 50
+_EXTENDED_SHAPES = ((1_000_000, 10), (200_000, 50), (20_000, 200), (5_000, 1_000))
 
 _BLOCK_ROWS, _STREAM_BLOCKS = 100_000, (10, 100)
 _SOURCES = ("iterator", "memory map", "Parquet", "CSV", "command")
@@ -83,6 +85,25 @@ def beside_scipy(settings: Settings, report: Report) -> None:
         most = max(peaks, default=None)
         met = None if most is None else most < _MOST_MEGABYTES
         report.target(f"under {_MOST_MEGABYTES} MB above the input", most, met)
+
+
+def extended(settings: Settings, report: Report) -> None:
+    """Factorization in extended precision against double."""
+    rng, costs = np.random.default_rng(settings.seed), []
+    for n, k in _EXTENDED_SHAPES:
+        x, y = rng.random((n, k)), rng.random(n)
+        double, wider = (
+            Timed(partial(ss.Factorization, x, y, precision=precision, threads=THREADS))
+            for precision in ("double", "extended")
+        )
+        interleave(double, wider)
+        costs.append(wider.seconds / double.seconds)
+        report.row(
+            shape=f"{n}x{k}", double_s=double.seconds, extended_s=wider.seconds, cost=costs[-1]
+        )
+        if not math.isclose(double.result.rss(), wider.result.rss(), rel_tol=SAME_RSS):
+            report.wrong(f"the RSS of {n} x {k} depends on the precision")
+    report.target("highest cost at most 5", max(costs), max(costs) <= 5)
 
 
 def _block(seed: int) -> dict[str, Any]:

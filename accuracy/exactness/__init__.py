@@ -32,8 +32,9 @@ def run(options: Options) -> Report:
     totals: dict[str, Counter[str]] = {}
     for verdict in verdicts:
         counts = {"problems": 1, "models": verdict.models, "refused": int(verdict.refused)}
+        counts["certified"] = int(verdict.certified)
         totals.setdefault(verdict.family, Counter()).update(counts, wrong=int(bool(verdict.fault)))
-    keys = ("problems", "models", "refused", "wrong")
+    keys = ("problems", "models", "refused", "certified", "wrong")
     records = [
         {"data": name, **{key: row[key] for key in keys}} for name, row in sorted(totals.items())
     ]

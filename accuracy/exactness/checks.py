@@ -11,7 +11,7 @@ import numpy as np
 
 import subsetry as ss
 from accuracy.exactness.data import Array
-from accuracy.exactness.oracle import Oracle, halves, oracle_of
+from accuracy.exactness.oracle import Exact, Oracle, halves, oracle_of
 from accuracy.exactness.problems import Problem, problem
 from subsetry.errors import DependenceError, InputError
 
@@ -26,6 +26,7 @@ class Verdict:
     family: str
     models: int
     refused: bool
+    certified: bool
     fault: str | None
 
 
@@ -148,10 +149,17 @@ def _check_models(truth: _Truth, selection: ss.Selection) -> None:
         seen.add(mask)
 
 
+def _searched_norm(truth: _Truth, model: ss.Model) -> float:
+    """The least that the search can have taken for the model's residual norm, before refinement."""
+    return min(math.sqrt(model.rss), truth.oracle.fit(model.columns).low)
+
+
 def _check_bounds(truth: _Truth, selection: ss.Selection) -> None:
     for size in selection.sizes:
         if size in truth.best:
             bound, best = selection.lower_bound(size), truth.best[size][0] ** 2
+            if bound == (model := selection.best(size)).rss:
+                bound = _searched_norm(truth, model) ** 2
             _expect(bound <= best, f"size {size} has the lower bound {bound}, above the RSS {best}")
 
 
@@ -160,7 +168,8 @@ def _check_optimal(truth: _Truth, selection: ss.Selection) -> None:
     options, models = truth.case.options, selection.models
     _expect(all(model.size in truth.sizes for model in models), "a size is out of range")
     sizes = np.array([model.size for model in models])
-    norms = np.sqrt(np.array([model.rss for model in models]) / (1 + options.get("tolerance", 0)))
+    norms = np.array([_searched_norm(truth, model) for model in models])
+    norms /= math.sqrt(1 + options.get("tolerance", 0))
     rankings = [(f"size {s}", norms[sizes == s], best) for s, best in truth.best.items()]
     count = options.get("n_best", 1)
     if "criterion" in options:
@@ -170,6 +179,35 @@ def _check_optimal(truth: _Truth, selection: ss.Selection) -> None:
         _expect(len(best) <= len(found) <= count, f"{name} has {len(found)} models of {len(best)}")
         ranked = np.sort(found)[: len(best)]
         _expect(np.all(ranked <= best), name, "has", ranked, "where there is", best)
+
+
+def _check_digits(oracle: Exact, case: Problem, selection: ss.Selection) -> None:
+    """An RSS has 12 digits if the rows were given, or all with a certificate. Its bounds hold."""
+    has_rows = case.route != "factorization"
+    for model in selection.models:
+        exact = oracle.rss(model.columns)
+        if has_rows and selection.certified:
+            _expect(model.rss == float(exact), model, "is not the rounding of", float(exact))
+        elif has_rows and model.rss:
+            _expect(abs(model.rss / exact - 1) <= 1e-12, model, "lacks digits of", float(exact))
+    for model in selection.models[-1:]:
+        low, high = model.rss_bounds
+        _expect(low <= oracle.rss(model.columns) <= high, model, "is outside", model.rss_bounds)
+
+
+def _check_certificate(truth: _Truth, oracle: Exact, selection: ss.Selection) -> None:
+    """At each size without a doubt, the order is exact, and nothing that is left out comes first."""
+    terms = truth.case.data.terms
+    for size in set(selection.sizes) - set(selection.doubts):
+        models = [model for model in selection.models if model.size == size]
+        keys = [(oracle.rss(model.columns), model.columns) for model in models]
+        _expect(keys == sorted(keys), f"size {size} is not in exact order")
+        for mask in np.flatnonzero(truth.certain & (oracle.least_rank == size)).tolist():
+            columns = tuple(
+                sorted(c for t, term in enumerate(terms) if mask >> t & 1 for c in term)
+            )
+            if len(columns) == size and (key := (oracle.rss(columns), columns)) not in keys:
+                _expect(key > keys[-1], columns, "beats the certified", keys[-1][1])
 
 
 def _check_refusal(truth: _Truth, error: InputError) -> None:
@@ -185,13 +223,16 @@ def _check_refusal(truth: _Truth, error: InputError) -> None:
 
 def check(number: int) -> Verdict:
     """Run the problem of that number."""
-    case, models, refused = problem(number), 0, False
+    with warnings.catch_warnings(action="ignore"):
+        return _verdict(number)
+
+
+def _verdict(number: int) -> Verdict:
+    case, models, refused, certified = problem(number), 0, False, False
     truth = _Truth(case, oracle_of(case.data))
     try:
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                selection = _search(case)
+            selection = _search(case)
         except InputError as error:
             refused = True
             _check_refusal(truth, error)
@@ -206,6 +247,11 @@ def check(number: int) -> Verdict:
             )
             if is_exact or selection.optimal:
                 _check_optimal(truth, selection)
+            certified = selection.certified
+            if isinstance(truth.oracle, Exact):
+                _check_digits(truth.oracle, case, selection)
+                if case.options.get("precision") == "extended" and selection.optimal:
+                    _check_certificate(truth, truth.oracle, selection)
     except _WrongError as error:
-        return Verdict(case.data.family, models, refused, str(error))
-    return Verdict(case.data.family, models, refused, None)
+        return Verdict(case.data.family, models, refused, certified, str(error))
+    return Verdict(case.data.family, models, refused, certified, None)

@@ -10,7 +10,9 @@ The documented test of dependence is itself made in floating point. So a set wit
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import lru_cache
 from typing import Any, Protocol
 
@@ -101,6 +103,7 @@ class Exact:
         _minors([gram[i, i:].tolist() for i in range(k + 1)], start, 0, 0, minors)
 
         units = [weight_scale * scale**2 for scale in scales]
+        self._minors, self._unit = minors, units[k]
         norms = np.sqrt([minors[1 << j] / (start * units[j]) for j in range(k + 1)])
         tolerances = np.maximum(_CENTRED * norms, _UNCENTRED * np.sqrt(weights @ data**2))
         pairs = zip(minors[: 1 << k], minors[1 << k :], strict=True)
@@ -150,6 +153,13 @@ class Exact:
     def fit(self, columns: tuple[int, ...]) -> Fit:
         mask = sum(1 << column for column in columns)
         return Fit(self._clearance[mask] > 1 / _MARGIN, self._low[mask], self._high[mask])
+
+    def rss(self, columns: Iterable[int]) -> Fraction:
+        """The RSS of independent columns, without any rounding."""
+        mask = sum(1 << column for column in columns)
+        return Fraction(
+            self._minors[mask + len(self._minors) // 2], self._minors[mask] * self._unit
+        )
 
 
 class Floating:

@@ -82,7 +82,10 @@ def _options(rng: Generator, route: str, k: int) -> dict[str, Any]:
             "precision": (0.1, "single"),
         }
     options = {name: value for name, (chance, value) in chances.items() if rng.random() < chance}
-    return options | {"threads": 2 if rng.random() < 0.2 else 1}
+    options["threads"] = 2 if rng.random() < 0.2 else 1
+    if "precision" in chances and "tolerance" not in options and rng.random() < 0.2:
+        options["precision"] = "extended"
+    return options
 
 
 @lru_cache(maxsize=1)

@@ -12,6 +12,7 @@ if _typing.TYPE_CHECKING:
     from subsetry.bayes import Posterior
 
 __all__ = [
+    "AccuracyWarning",
     "AverageInterrupted",
     "ConvergenceWarning",
     "DependenceError",
@@ -95,6 +96,10 @@ class AverageInterrupted(SearchInterrupted):
 
 class SubsetryWarning(UserWarning):
     """Base of every warning that subsetry gives."""
+
+
+class AccuracyWarning(SubsetryWarning):
+    """A fit has few correct digits, and the rows that could give more are gone."""
 
 
 class ConvergenceWarning(SubsetryWarning):

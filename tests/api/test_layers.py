@@ -41,7 +41,7 @@ RUST_LAYERS = [
     ["factor", "constraints"],
     ["tree", "overlap"],
     ["solvers"],
-    ["paths", "bayes", "resampling"],
+    ["paths", "bayes", "resampling", "accurate"],
 ]
 
 

@@ -175,7 +175,7 @@ def test_every_search_takes_a_precision_and_gives_the_answer_of_double(search):
         (m.columns, m.rss) for m in double.models
     ]
     with pytest.raises(ss.errors.InputError, match="precision"):
-        search(X, y, precision="extended")
+        search(X, y, precision="half" if search is ss.best_subsets else "extended")
 
 
 def results():

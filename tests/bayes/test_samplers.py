@@ -139,7 +139,7 @@ def test_a_long_chain_does_not_drift():
     found = average(design, y, method="mc3", chains=1, steps=1_000_000, **options)
     empty, single, both = found.size_probabilities[1:]
     shares = {(0,): empty, (0, 1): single, (0, 1, 2): both}
-    fresh = ss.Factorization(design, y)
+    fresh = ss.Factorization(design, y, precision="extended")
 
     shares[0, 2] = found.inclusion_probabilities[2] - both
     shares[0, 1] -= shares[0, 2]

@@ -152,7 +152,7 @@ def test_a_criterion_never_picks_a_model_without_degrees_of_freedom():
 @pytest.mark.parametrize("criterion", ["bic", "press"])
 def test_precision_is_checked_whichever_search_a_criterion_needs(criterion):
     with pytest.raises(InputError, match="precision"):
-        ss.best_subsets(*ss.datasets.load("hald"), criterion=criterion, precision="extended")
+        ss.best_subsets(*ss.datasets.load("hald"), criterion=criterion, precision="half")
 
 
 def test_a_contradiction_is_traced_through_the_constraints():

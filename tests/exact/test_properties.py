@@ -17,7 +17,9 @@ from tests.support.search_oracles import (
     subsets,
 )
 
-pytestmark = pytest.mark.filterwarnings("ignore::subsetry.errors.DependenceWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::subsetry.errors.DependenceWarning", "ignore::subsetry.errors.AccuracyWarning"
+)
 
 routes = st.fixed_dictionaries(
     {

@@ -53,6 +53,7 @@ def test_the_sizes_do_not_depend_on_the_order_of_the_columns(order, method):
     assert model.rss == pytest.approx(exact_rss(X, y, [1, 2]), rel=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore::subsetry.errors.AccuracyWarning")
 def test_raw_powers_reach_every_size_that_can_be_fitted():
     t = np.arange(1990.0, 2021)
     X, y = t[:, None] ** np.arange(1, 11), np.sin(9 * (t - 1990) / 31) + 0.01 * E[:31]
@@ -67,7 +68,7 @@ def test_raw_powers_reach_every_size_that_can_be_fitted():
         min(fits, key=lambda m: m.bic),
     )
     assert model.size == best.size == 6
-    # At the edge of dependence, a fit in double has about three digits.
+    # At the edge of dependence, the factor tells fits apart to about three digits.
     assert model.rss == pytest.approx(exact_rss(X, y, best.columns), rel=1e-2)
 
 

@@ -3,7 +3,7 @@
 import math
 import statistics
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from subsetry._inputs import Data
 from subsetry._inputs.design import listed
 from subsetry._inputs.spec import DataSpec
 from subsetry._problem.data_source import DataSource
+from subsetry._results.model import least_squares_model
 from subsetry._solvers.exact.all_subsets import all_subsets
 from subsetry.errors import DependenceError, InputError, InputTypeError
 
@@ -54,6 +55,9 @@ class Audit(PrintableResult):
         Subsets left out because they are dependent in this precision, so never reported.
     n_exact : int
         Subsets left out because their true RSS is zero, which allows no relative error.
+    guaranteed : float
+        The lower `Model.guaranteed_digits` of the worst subset and of the largest one, as a search
+        in that precision reports them. That holds for their coefficients too, after refinement.
 
     See Also
     --------
@@ -69,6 +73,7 @@ class Audit(PrintableResult):
     sampled: bool
     n_dependent: int
     n_exact: int
+    guaranteed: float = math.nan
 
     @property
     def cap(self) -> float:
@@ -94,7 +99,11 @@ class Audit(PrintableResult):
             lines.append(f"  left out  {self.n_dependent:,} with dependent columns")
         if self.n_exact:
             lines.append(f"  left out  {self.n_exact:,} with an exact fit")
-        return [lines]
+        guarantee = (
+            f"Guaranteed digits of the worst and the largest as models, with their coefficients: "
+            f"{self.guaranteed:.2f}"
+        )
+        return [lines + [guarantee] * (not math.isnan(self.guaranteed))]
 
 
 def audit(
@@ -210,6 +219,15 @@ def audit(
         sampled=sampled,
         n_dependent=len(inexact) - len(subsets),
         n_exact=len(truth) - len(inexact),
+        guaranteed=_guaranteed(reduced, data, {worst, max(subsets, key=len)}),
+    )
+
+
+def _guaranteed(reduced: Factorization, data: Data, subsets: set[_Subset]) -> float:
+    rows, regression = replace(data, columns=range(data.x.shape[1])), reduced._regression
+    return min(
+        least_squares_model(regression.keeping(rows, subset), subset, ()).guaranteed_digits
+        for subset in subsets
     )
 
 

@@ -32,7 +32,9 @@ from subsetry._files.options import ReadOptions
     "--method", type=choice("branch_and_bound", "exhaustive"), help="[default: branch_and_bound]"
 )
 @click.option(
-    "--precision", type=choice("single", "double"), help="Of the search.  [default: double]"
+    "--precision",
+    type=choice("single", "double", "extended"),
+    help="single screens faster, and extended certifies in exact arithmetic.  [default: double]",
 )
 @click.option(
     "--tolerance",

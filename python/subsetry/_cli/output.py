@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -249,6 +250,8 @@ def _table(shown: _Shown) -> str:
         if (validation := shown.validation) is not None:
             sections.append(validation._size_section(validation.sizes.tolist().index(chosen.size)))
         sections += chosen.summary()._sections()
+        digits = math.floor(chosen.guaranteed_digits)
+        sections.append([f"Guaranteed digits of the RSS and the coefficients: {digits}"])
         # A note on the size alone is among the closing lines already.
         if chosen.note not in (None, selection._size_limit.note(chosen)):
             notes.append(f"It is the {chosen.note}.".replace("max_size=", "--max-size "))
@@ -257,10 +260,21 @@ def _table(shown: _Shown) -> str:
 
 def _json(shown: _Shown) -> str:
     selection = shown.selection
-    keys = ("n_rows", "n_dropped", "method", "optimal", "finished", "nodes")
+    keys = (
+        "n_rows",
+        "n_dropped",
+        "method",
+        "optimal",
+        "finished",
+        "nodes",
+        "certified",
+        "screened_in",
+    )
     document = {key: getattr(selection, key) for key in keys}
     document["candidates"] = selection.names
     document["undefined"] = selection.undefined(shown.criteria)
+    document["doubts"] = {str(size): reason for size, reason in selection.doubts.items()}
+    document["guaranteed_digits"] = shown.chosen and shown.chosen.guaranteed_digits
     document["note"] = shown.chosen and shown.chosen.note
     document["notes"] = shown.notes()
     if (validation := shown.validation) is not None:

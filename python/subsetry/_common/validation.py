@@ -65,11 +65,6 @@ def path(name: str, value: object) -> Path:
     return Path(value)
 
 
-def search_precision(precision: object) -> None:
-    if precision is not None:
-        choice("precision, in a search,", precision, ("single", "double"))
-
-
 def thread_count(threads: object) -> int:
     """The threads asked for, or else all that the process may use.
 

@@ -18,14 +18,10 @@ def prefetched(parts: Iterator[_Part]) -> Iterator[_Part]:
     A failure is raised in its turn. `parts` must not wait on a pipe, which would hold up the exit.
     """
     pool, context = ThreadPoolExecutor(1, "subsetry-reader"), contextvars.copy_context()
-
-    def make() -> _Part | None:
-        return context.run(lambda: next(parts, None))
-
     try:
-        coming = pool.submit(make)
+        coming = pool.submit(context.run, next, parts, None)
         while (part := coming.result()) is not None:
-            coming = pool.submit(make)
+            coming = pool.submit(context.run, next, parts, None)
             yield part
     finally:
         pool.shutdown(wait=False)

@@ -1,10 +1,9 @@
 """The dates and times of Stata, SAS and SPSS, which are numbers with a format for display."""
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from subsetry._common.types import Array
 from subsetry._core.text import Cells
@@ -36,18 +35,16 @@ class Clock(NamedTuple):
         texts[sane] = [_NO_TIME.sub("", moment).replace("T", " ") for moment in moments]
         return Cells.of(texts[codes].tolist())
 
-    def _moments(self, values: Array) -> NDArray[Any]:
-        origin: NDArray[Any] = np.array(self.origin, "datetime64")
-        steps = np.floor(values).astype(np.int64)
+    def _moments(self, values: Array) -> np.ndarray[tuple[int, ...], np.dtype[np.datetime64]]:
         if self.unit == "week":
-            years, weeks = np.divmod(steps, 52)
-            origin, offsets = origin + years.astype("m8[Y]"), (7 * weeks).astype("m8[D]")
+            years, weeks = np.divmod(np.floor(values).astype(np.int64), 52)
+            offsets = years.astype("m8[Y]"), (7 * weeks).astype("m8[D]")
         elif self.unit == "s":
-            offsets = np.round(1000 * values).astype(np.int64).astype("m8[ms]")
+            offsets = 0, np.round(1000 * values).astype(np.int64).astype("m8[ms]")
         else:
-            offsets = (self.step * steps).astype(f"m8[{self.unit}]")
-        moments: NDArray[Any] = origin + offsets
-        return moments
+            steps = self.step * np.floor(values).astype(np.int64)
+            offsets = 0, steps.astype(f"m8[{self.unit}]")
+        return np.datetime64(self.origin) + offsets[0] + offsets[1]
 
 
 _NO_TIME = re.compile(r"(T00:00:00)?\.000$")

@@ -24,6 +24,8 @@ class CandidateColumns:
         return [bisect.bisect_left(self.columns, index) for index in indices]
 
     def indices(self, places: Iterable[int]) -> tuple[int, ...]:
+        if len(self.columns) == len(self.design.names):
+            return tuple(places)
         return tuple([self.columns[place] for place in places])
 
     def names(self, places: Iterable[int]) -> tuple[str, ...]:

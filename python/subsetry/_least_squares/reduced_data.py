@@ -7,22 +7,30 @@ import sys
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from subsetry import _core
-from subsetry._common.formatting import listing
+from subsetry._common.formatting import counted, listing
 from subsetry._common.warnings import warn
 from subsetry._inputs import Data
 from subsetry._inputs.candidates import CandidateColumns
+from subsetry._least_squares import rounding
 from subsetry._least_squares.fit import Fit
-from subsetry.errors import DependenceError, DependenceWarning, InputError
+from subsetry._least_squares.refinement import TOLERATED, Refinement, is_doubtful
+from subsetry._least_squares.rounding import Bounds
+from subsetry.errors import AccuracyWarning, DependenceError, DependenceWarning, InputError
 
 # A result keeps its own copy of the rows, for residuals, up to this size.
 _MOST_KEPT_BYTES = 32 << 20
 # A longer list would bury the remedy.
 _MOST_DEPENDENCIES_NAMED = 5
+# A fit with fewer digits gets a warning. Whoever asks for single expects no more than six.
+_FEWEST_DIGITS = {"single": 3, "double": 6, "extended": 6}
+
+#: Ascending places, and their RSS.
+Subset: TypeAlias = tuple[Sequence[int], float]
 
 
 class FullModel(NamedTuple):
@@ -54,6 +62,10 @@ class ReducedData(CandidateColumns):
     allows_gaps: bool = False
     #: A private copy of the rows, in at least the columns of the models that share this.
     kept: Data | None = None
+    #: Gives those models more digits. None if the rows are gone, and they may need none.
+    refinement: Refinement | None = None
+    #: False if its models are only steps on the way to a result, so that their digits are no news.
+    is_reported: bool = True
 
     @property
     def n_rows(self) -> int:
@@ -122,10 +134,56 @@ class ReducedData(CandidateColumns):
             p for group in self.design.groups if held.issuperset(group) for p in self.places(group)
         }
 
-    def fit(self, indices: Iterable[int]) -> Fit:
-        """The least-squares fit of independent columns."""
-        parts = self.factor.fit(self.places(indices))
-        return Fit(**parts, variance_at_means=self.intercept / self.factor.total_weight)
+    def _refinement_of(self, indices: Sequence[int]) -> Refinement | None:
+        return self.refinement if self.refinement and self.refinement.holds(indices) else None
+
+    def fit(self, indices: Sequence[int]) -> Fit:
+        """The least-squares fit of ascending independent columns, refined if it needs that."""
+        fit = Fit.of(self.factor, self.places(indices))
+        if refinement := self._refinement_of(indices):
+            return refinement.improved(fit, indices)
+        self.warn_of_lost_digits(rounding.likely_error(fit, of_small=False), "this fit")
+        return fit
+
+    def bounds(self, indices: Sequence[int]) -> Bounds:
+        """Enclosures of the RSS and the coefficients of that fit in exact arithmetic."""
+        fit, refinement = Fit.of(self.factor, self.places(indices)), self._refinement_of(indices)
+        return refinement.bounds(fit, indices) if refinement else Bounds.of_fit(fit)
+
+    def refined(self, found: Sequence[Subset]) -> Sequence[Subset]:
+        """The subsets that a search in double found, with a better RSS wherever one is needed."""
+        errors, is_extended = self._rss_errors(found), self.factor.precision == "extended"
+        values = {at: rss for at, (rss, _) in errors.items() if is_extended}
+        doubtful = [at for at, (_, error) in errors.items() if error > TOLERATED]
+        if doubtful and self.refinement:
+            subsets = [self.indices(found[at][0]) for at in doubtful]
+            values.update(zip(doubtful, self.refinement.rss(subsets), strict=True))
+        elif doubtful:
+            self.warn_of_lost_digits(max(errors[at][1] for at in doubtful), "the RSS")
+        if not values:
+            return found
+        return [(places, values.get(at, rss)) for at, (places, rss) in enumerate(found)]
+
+    def _rss_errors(self, found: Sequence[Subset]) -> dict[int, tuple[float, float]]:
+        """The factor's RSS and its likely error, by position, unless they are known to be fine."""
+        inexact = [at for at, (_, rss) in enumerate(found) if rss]
+        if 2 * len(inexact) > len(self.columns) and self.factor.precision != "extended":
+            lowest = (2 * self.factor.largest_exposure() / TOLERATED) ** 2
+            inexact = [at for at in inexact if found[at][1] < lowest]
+        assessed = self.factor.assess([found[at][0] for at in inexact]) if inexact else []
+        pairs = zip(inexact, assessed, strict=True)
+        return {at: (rss, rounding.rss_error(rss, exposure)) for at, (rss, exposure) in pairs}
+
+    def warn_of_lost_digits(self, error: float, what: str) -> None:
+        digits, precision = rounding.digits_of(error), self.factor.precision
+        if digits < _FEWEST_DIGITS[precision] and self.is_reported:
+            remedy = "" if precision == "extended" else ", or reduce them with precision='extended'"
+            warn(
+                f"The factor gives {what} only about {counted(int(digits), 'correct digit')}, and "
+                f"the rows are gone. For more, pass the rows themselves to the search{remedy}. "
+                "Centred columns or orthogonal polynomials also lose fewer.",
+                AccuracyWarning,
+            )
 
     def restricted(self, indices: Sequence[int]) -> ReducedData:
         """The regression on `indices` alone, with the triangle in their ascending order."""
@@ -133,6 +191,10 @@ class ReducedData(CandidateColumns):
         if places == self.factor.order:
             return self
         return replace(self, factor=self.factor.select(places), columns=indices)
+
+    def on_factor(self, factor: _core.Factor) -> ReducedData:
+        """The regression on other rows of the same columns."""
+        return replace(self, factor=factor, kept=None, refinement=None)
 
     def merged(self, other: ReducedData) -> ReducedData:
         """The regression on the rows of both, which have the same columns."""
@@ -152,21 +214,47 @@ class ReducedData(CandidateColumns):
             n_dropped=max(0, self.n_dropped - data.n_dropped),
         )
 
-    def keeping(self, data: Data | None, indices: Iterable[int]) -> ReducedData:
-        """The same regression with a copy of the rows in `indices`, unless they are too many."""
-        used = sorted(set(indices))
-        if data is None or 8 * len(data.y) * (len(used) + 2) > _MOST_KEPT_BYTES:
+    def keeping(
+        self,
+        data: Data | None,
+        indices: Iterable[int],
+        subsets: Sequence[Subset] | None = None,
+        *,
+        threads: int = 1,
+    ) -> ReducedData:
+        """The same regression with a copy of the rows in `indices`, unless they are too many.
+
+        Then it keeps their extended factor instead, if one of `subsets` needs that or, without
+        them, if those columns are ill-conditioned. The rows behind an extended factor are always kept.
+        """
+        used, rounds = sorted(set(indices)), self.factor.precision == "extended"
+        if data is None:
             return self
-        x = data.x[:, [bisect.bisect_left(data.columns, index) for index in used]]
-        weights = None if data.weights is None else data.weights.copy()
-        result = replace(
-            self, kept=replace(data, x=x, y=data.y.copy(), weights=weights, columns=used)
-        )
+        if 8 * len(data.y) * (len(used) + 2) <= _MOST_KEPT_BYTES or rounds:
+            x = data.x[:, [bisect.bisect_left(data.columns, index) for index in used]]
+            weights = None if data.weights is None else data.weights.copy()
+            kept = replace(data, x=x, y=data.y.copy(), weights=weights, columns=used)
+            refinement = Refinement(kept, used, threads, rounds=rounds)
+            result = replace(self, kept=kept, refinement=refinement)
+        elif self._needs_refinement(used, subsets):
+            result = replace(self, refinement=Refinement(data, used, threads).without_rows())
+        else:
+            return self
         # The cached values hold for the copy too.
         vars(result).update(
             {key: vars(self)[key] for key in ("total", "full") if key in vars(self)}
         )
         return result
+
+    def _needs_refinement(self, used: Sequence[int], subsets: Sequence[Subset] | None) -> bool:
+        if subsets is None:
+            whole = Fit.of(self.factor, self.factor.basis(self.places(used))[0])
+            return rounding.likely_error(whole, of_small=False) > TOLERATED
+        bases = sorted((places for places, _ in subsets), key=len, reverse=True)
+        # Past this, finding out would take longer than refining.
+        if sum(len(places) ** 3 for places in bases) > self.n_rows * len(used) ** 2:
+            return True
+        return any(is_doubtful(Fit.of(self.factor, places)) for places in bases)
 
     def _describe(self, dependencies: Sequence[tuple[int, list[int]]]) -> str:
         clauses = []

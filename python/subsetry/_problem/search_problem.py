@@ -12,7 +12,7 @@ from subsetry._constraints.resolve import describe_forced, resolve
 from subsetry._constraints.spec import ConstraintSpec
 from subsetry._inputs import Data
 from subsetry._inputs.spec import DataSpec
-from subsetry._least_squares.reduced_data import ReducedData
+from subsetry._least_squares.reduced_data import ReducedData, Subset
 from subsetry._problem.data_source import DataSource
 from subsetry._results.model import Model, least_squares_models
 from subsetry.errors import InputError
@@ -34,25 +34,37 @@ class SearchProblem:
         *,
         precision: str | None = None,
         threads: int | None,
+        may_certify: bool = False,
     ) -> None:
-        validation.search_precision(precision)
+        if precision is not None:
+            known = validation.PRECISIONS if may_certify else ("single", "double")
+            validation.choice("precision, in this search,", precision, known)
         self.allowed, self.threads = allowed, validation.thread_count(threads)
         self.source = DataSource(X, y, data, allowed.exclude)
         #: The rows, if they are in memory.
         self.data: Data | None = self.source.data
-        #: Whether subsets may be screened in single precision.
-        self.single = (precision or self.source.precision) == "single"
+        precision = precision or self.source.precision
+        #: Whether subsets may be screened in single precision, and whether a certificate is wanted.
+        self.single, self.extended = precision == "single", precision == "extended"
         self.constraints = resolve(self.source.design, allowed)
 
     @cached_property
     def regression(self) -> ReducedData:
         """The QR factor of the candidate columns."""
-        return self.source.regression(self.threads).restricted(self.constraints.candidates)
+        whole = self.source.regression(self.threads, "extended" if self.extended else "double")
+        return whole.restricted(self.constraints.candidates)
+
+    @cached_property
+    def in_double(self) -> ReducedData:
+        """`regression` as the searches judge its dependence."""
+        factor = self.regression.factor
+        is_wider = factor.precision == "extended"
+        return self.regression.on_factor(factor.cast("double")) if is_wider else self.regression
 
     @cached_property
     def sizes(self) -> range:
         """The sizes that were asked for and that admissible subsets can reach. Never empty."""
-        regression, low, high = self.regression, self.allowed.min_size, self.allowed.max_size
+        regression, low, high = self.in_double, self.allowed.min_size, self.allowed.max_size
         if high is not None and low > high:
             raise InputError(f"min_size ({low}) is above max_size ({high}). Change one.")
         forced, rank = self.size_of(self.constraints.forced, "include"), regression.most_independent
@@ -84,7 +96,7 @@ class SearchProblem:
         places = self.regression.places
         needed = set(places(column for rule in self.constraints.rules for column in rule.options))
         return len(
-            self.regression.basis_of_terms(places(indices), needed, f"The columns in {option}")[0]
+            self.in_double.basis_of_terms(places(indices), needed, f"The columns in {option}")[0]
         )
 
     def placed(self, sizes: range | None = None) -> PlacedConstraints:
@@ -93,15 +105,22 @@ class SearchProblem:
         return PlacedConstraints.of(self.regression, self.constraints, sizes)
 
     def models(
-        self, subsets: Iterable[tuple[Sequence[int], float]]
+        self, subsets: Iterable[Subset], *, is_settled: bool = False
     ) -> tuple[ReducedData, list[Model]]:
         """The fit of each basis of places, given its RSS, and the data that these fits share.
 
-        The problem decides how a subset is fitted. A solver only says which subsets it found.
+        The problem decides how a subset is fitted. A solver only says which subsets it found. An
+        RSS is refined where it needs that, unless each `is_settled`.
         """
-        found = list(subsets)
-        used = self.regression.indices(set().union(*(places for places, _ in found)))
-        regression = self.regression.keeping(self.data, used)
+        found: Sequence[Subset] = list(subsets)
+        used, count = set[int](), len(self.regression.columns)
+        for places, _ in reversed(found):
+            used.update(places)
+            if len(used) == count:
+                break
+        indices = self.regression.indices(used)
+        regression = self.regression.keeping(self.data, indices, found, threads=self.threads)
+        found = found if is_settled else regression.refined(found)
         return regression, least_squares_models(regression, self.overlap, found)
 
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import repeat
 from typing import Any, Self
 
 import numpy as np
@@ -20,7 +21,8 @@ from subsetry._inputs import Data, predictors_like, prepare_like
 from subsetry._inputs.arrays import new_weights
 from subsetry._least_squares.estimability import Estimability
 from subsetry._least_squares.fit import Fit
-from subsetry._least_squares.reduced_data import ReducedData
+from subsetry._least_squares.reduced_data import ReducedData, Subset
+from subsetry._least_squares.rounding import Bounds
 from subsetry._results.equation import Equation, Terms
 from subsetry._results.model_printing import model_sections
 from subsetry._results.row_names import label_column
@@ -126,6 +128,33 @@ class Model(Equation, Tabular):
     def intercept(self) -> float:
         """The constant term; 0 if the model has none."""
         return self._fit.intercept
+
+    @cached_property
+    def _bounds(self) -> Bounds:
+        bounds = self._regression.bounds(self.columns).around(np.array([self.rss, *self.coef]))
+        return Bounds(read_only(bounds.low), read_only(bounds.high))
+
+    @property
+    def rss_bounds(self) -> tuple[float, float]:
+        """Two numbers that are proved to enclose `rss`, and the exact RSS of the float64 inputs.
+
+        With the rows at hand they are no wider than the error of `rss`, plus its last place. From
+        a factor alone they allow for the worst that rounding can have done, and can be infinite.
+        """
+        return float(self._bounds.low[0]), float(self._bounds.high[0])
+
+    @property
+    def coef_bounds(self) -> tuple[Array, Array]:
+        """The same for `coef`: the low ends, and the high ends."""
+        return self._bounds.low[1:], self._bounds.high[1:]
+
+    @property
+    def guaranteed_digits(self) -> float:
+        """The decimal digits that those bounds prove for `rss` and every coefficient, up to 15.95.
+
+        A coefficient that may be zero is judged on the scale of the others.
+        """
+        return self._bounds.digits(np.array([self.rss, *self.coef]), self._fit.unit_errors)
 
     @property
     def sigma(self) -> float:
@@ -271,7 +300,7 @@ class Model(Equation, Tabular):
         rows = np.arange(len(x)) if data.rows is None else data.rows.copy()
         return Table(
             row=rows,
-            fitted=fit.response_mean + deviations,
+            fitted=fit.predict(x),
             residual=residuals,
             studentized=studentized,
             leverage=leverage,
@@ -307,22 +336,25 @@ class Model(Equation, Tabular):
 
 
 def least_squares_model(
-    regression: ReducedData, basis: Sequence[int], aliased: Iterable[int], rss: float | None = None
+    regression: ReducedData, basis: Sequence[int], aliased: Iterable[int]
 ) -> Model:
-    """The model on ascending places. Its RSS is computed unless a search has supplied it."""
-    rss = regression.factor.rss(basis) if rss is None else rss
+    """The model on ascending places."""
+    [(_, rss)] = regression.refined([(basis, regression.factor.rss(basis))])
     return Model(
         regression.indices(basis), rss, regression, regression.fit, regression.indices(aliased)
     )
 
 
 def least_squares_models(
-    regression: ReducedData, overlap: _core.Overlap, subsets: Sequence[tuple[Sequence[int], float]]
+    regression: ReducedData, overlap: _core.Overlap, subsets: Sequence[Subset]
 ) -> list[Model]:
     """The model of each basis that a search found, given its RSS."""
-    aliased = overlap.aliased([basis for basis, _ in subsets]) if overlap else [[]] * len(subsets)
-    pairs = zip(subsets, aliased, strict=True)
-    return [least_squares_model(regression, basis, rest, rss) for (basis, rss), rest in pairs]
+    indices, fitter = regression.indices, regression.fit
+    aliased: Iterable[tuple[int, ...]] = repeat(())
+    if overlap:
+        aliased = map(indices, overlap.aliased([basis for basis, _ in subsets]))
+    pairs = zip(subsets, aliased, strict=False)
+    return [Model(indices(basis), rss, regression, fitter, rest) for (basis, rss), rest in pairs]
 
 
 def model_of_terms(regression: ReducedData, places: Sequence[int], what: str) -> Model:
@@ -334,7 +366,10 @@ def model_of_terms(regression: ReducedData, places: Sequence[int], what: str) ->
 
 def basis_in_order(regression: ReducedData, indices: Sequence[int], what: str) -> list[int]:
     """The `indices` that a caller named, in their order, without the aliased ones."""
-    basis = model_of_terms(regression, regression.places(sorted(indices)), what).columns
+    places = regression.places(sorted(indices))
+    basis = regression.indices(
+        regression.basis_of_terms(places, regression.whole_factors(places), what)[0]
+    )
     return [index for index in indices if index in basis]
 
 

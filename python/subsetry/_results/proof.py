@@ -32,6 +32,8 @@ class Proof:
     lower_bounds: Mapping[int, float]
     #: The sizes whose best model, or the lack of any, is itself the bound.
     solved: Collection[int]
+    #: If a certificate was wanted, why each of these sizes has none. Otherwise None.
+    doubts: Mapping[int, str] | None
 
     @classmethod
     def of_exact_search(
@@ -41,16 +43,19 @@ class Proof:
         tolerance: float,
         lower_bounds: Mapping[int, float],
         solved: Collection[int],
+        doubts: Mapping[int, str] | None = None,
     ) -> Self:
         """For a search that discards only by valid bounds. `solved` counts if it is optimal."""
         if finished and not tolerance:
-            return cls(status=Status.OPTIMAL, lower_bounds=lower_bounds, solved=solved)
+            return cls(
+                status=Status.OPTIMAL, lower_bounds=lower_bounds, solved=solved, doubts=doubts
+            )
         status = Status.WITHIN_TOLERANCE if finished else Status.STOPPED
-        return cls(status=status, lower_bounds=lower_bounds, solved=())
+        return cls(status=status, lower_bounds=lower_bounds, solved=(), doubts=doubts)
 
     @classmethod
     def of_heuristic(cls, lower_bounds: Mapping[int, float]) -> Self:
-        return cls(status=Status.HEURISTIC, lower_bounds=lower_bounds, solved=())
+        return cls(status=Status.HEURISTIC, lower_bounds=lower_bounds, solved=(), doubts=None)
 
     def lower_bound(self, size: int, best: float) -> float:
         """The bound at `size`, where the best objective found is `best`, or else infinity."""

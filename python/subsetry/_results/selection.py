@@ -49,6 +49,8 @@ class Selection(PrintableResult):
     nodes : int
         The number of branchings. It varies a little with the timing of threads. A heuristic
         search counts its `steps`, and `best_by_criterion` the subsets that it visited.
+    screened_in : {"double", "single"}
+        The arithmetic that screened most of those nodes. It never changes the answer.
 
     See Also
     --------
@@ -63,6 +65,7 @@ class Selection(PrintableResult):
     tolerance: float
     criterion: CriterionLike | None
     nodes: int
+    screened_in: str
     _regression: ReducedData
     _proof: Proof
     #: Only a heuristic search has one.
@@ -75,6 +78,19 @@ class Selection(PrintableResult):
     def optimal(self) -> bool:
         """Whether the models are proven to be the best. A heuristic search never says so."""
         return self._proof.status is Status.OPTIMAL
+
+    @property
+    def certified(self) -> bool:
+        """Whether the subsets and their order are those of exact arithmetic on the float64 inputs.
+
+        Only `best_subsets` in extended precision certifies. Where it could not, see `doubts`.
+        """
+        return self.optimal and self._proof.doubts == {}
+
+    @property
+    def doubts(self) -> dict[int, str]:
+        """Why each size is not certified, after `best_subsets` in extended precision."""
+        return dict(self._proof.doubts or {})
 
     @property
     def final(self) -> Model:
@@ -301,6 +317,7 @@ def build_selection(
     method: str,
     finished: bool,
     nodes: int,
+    screened_in: str = "double",
     tolerance: float = 0.0,
     criterion: CriterionLike | None = None,
     history: SearchHistory | None = None,
@@ -317,6 +334,7 @@ def build_selection(
         tolerance=tolerance,
         criterion=recorded_criterion(criterion),
         nodes=nodes,
+        screened_in=screened_in,
         _regression=regression,
         _proof=proof,
         _history=history,

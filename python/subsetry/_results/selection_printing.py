@@ -156,7 +156,17 @@ def _status(selection: Selection) -> str:
     sizes = "" if largest is None else f" up to size {largest}"
     if selection._scores is not None and selection.method == "exhaustive":
         return f"proven optimal{sizes} by visiting all {counted(selection.nodes, 'subset')}"
-    return f"proven optimal{sizes}"
+    return f"proven optimal{sizes}" + ", and certified in exact arithmetic" * selection.certified
+
+
+def _doubts(selection: Selection) -> list[str]:
+    by_reason: dict[str, list[int]] = {}
+    for size, reason in selection.doubts.items():
+        by_reason.setdefault(reason, []).append(size)
+    return [
+        f"Not certified at size{'s' * (len(sizes) > 1)} {listing(sizes)}: {reason}."
+        for reason, sizes in by_reason.items()
+    ]
 
 
 def limit_notes(selection: Selection, choice: Choice | None) -> list[str]:
@@ -176,4 +186,4 @@ def closing_lines(
         names = printable(listing(selection.final.names)) or "no column"
         lines.append(f"The final model has {names}: {selection.stop_reason}.")
     lines += [f"Note: {note}" for note in (*limit_notes(selection, choice), *notes)]
-    return [*lines, f"Status: {_status(selection)}"]
+    return [*lines, *_doubts(selection), f"Status: {_status(selection)}"]

@@ -39,7 +39,7 @@ _SWITCHES = {
     "row-names": "row_names=True",
 }
 _MARKS = {"point": ".", "comma": ","}
-_PROSE = ("if", "or", "to", "that", "is", "was", "with")
+_PROSE = ("if", "or", "to", "that", "is", "was")
 
 
 def coded_columns(roles: Iterable[object], formula: object) -> set[str]:

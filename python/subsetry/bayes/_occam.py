@@ -142,7 +142,9 @@ class Window:
 
     def models(self, *, hurried: bool = False) -> list[list[int]]:
         """Those of the models found so far that are in the window, the most probable first."""
-        found = [] if self._search is None else [columns for columns, _ in self._search.best()]
+        found = (
+            [] if self._search is None else [list(columns) for columns, _ in self._search.best()]
+        )
         if hurried:
             found = [m for _, rivals in groupby(found, len) for m in islice(rivals, _WEIGHED_EARLY)]
         if self._incumbent not in found:

@@ -367,7 +367,9 @@ def build(
         intercept_standard_deviation=deviation,
         sigma2=sums["variance"],
         models=tuple(
-            least_squares_models(regression, problem.overlap, [*zip(subsets, rss, strict=True)])
+            least_squares_models(
+                regression, problem.overlap, regression.refined([*zip(subsets, rss, strict=True)])
+            )
         ),
         probabilities=np.array(probabilities),
         log_marginal_likelihoods=problem.log_marginal_likelihoods(subsets, np.array(log_weights)),

@@ -97,7 +97,7 @@ class Candidates:
                 # Any model will do. One thread and a count of nodes always give the same one.
                 search.run(1, None, None, 1)
                 for columns, _ in search.best():
-                    return columns
+                    return list(columns)
         raise self.none_admissible()
 
     def none_admissible(self) -> InputError:

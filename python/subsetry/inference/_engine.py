@@ -126,7 +126,7 @@ class _Quiet(ReducedData):
 def quiet(regression: ReducedData) -> Factorization:
     """A factorization whose searches do not warn of dependence, which is told once or counted."""
     parts = {part.name: getattr(regression, part.name) for part in fields(regression)}
-    return Factorization._of(_Quiet(**parts))
+    return Factorization._of(_Quiet(**parts | {"is_reported": False}))
 
 
 @dataclass(frozen=True)

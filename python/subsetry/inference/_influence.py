@@ -30,7 +30,7 @@ def suspects(study: Study, rows: Table) -> Indices:
     A row can change the choice by its pull on the chosen fit, or on a rival. The fit to every
     column stands in for the rivals. A row that decides a coefficient by itself comes first.
     """
-    regression = study.regression
+    regression = replace(study.regression, is_reported=False)
     tables = [rows]
     if not np.isnan(regression.full_variance):
         basis = regression.factor.basis(range(len(regression.columns)))[0]

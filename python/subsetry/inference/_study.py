@@ -72,7 +72,7 @@ class Study:
         if regression.factor.precision != "double":
             regression = replace(regression, factor=regression.factor.cast("double"))
         self.regression = regression.restricted(columns)
-        self.factorization = Factorization._of(self.regression)
+        self.factorization = Factorization._of(replace(self.regression, is_reported=False))
 
     def under(self, procedure: Procedure) -> "Study":
         """The same data under another procedure, which must have the same constraints."""
@@ -102,10 +102,7 @@ class Study:
     def model(self) -> Model:
         """What the procedure chooses on all the data."""
         chosen = self._observed[0]
-        regression = self.regression.keeping(self._data, chosen.columns)
-        places = regression.places
-        model = least_squares_model(regression, places(chosen.columns), places(chosen._aliased))
-        return replace(model, note=chosen.note)
+        return _refitted(self.regression.keeping(self._data, chosen.columns), chosen)
 
     @cached_property
     def by_size(self) -> dict[int, Model]:
@@ -115,7 +112,7 @@ class Study:
             return models
         used = {column for model in models.values() for column in model.columns}
         regression = self.regression.keeping(self._data, used)
-        return {size: replace(model, _regression=regression) for size, model in models.items()}
+        return {size: _refitted(regression, model) for size, model in models.items()}
 
     def search(self) -> Model:
         """Run the procedure on all the data now, unless that has been done."""
@@ -243,3 +240,10 @@ def _row_counts(draw: Draw, n_rows: int) -> set[int]:
     if isinstance(draw, Folds):
         return set((n_rows - np.diff(draw.bounds)).tolist())
     return {draw.count if isinstance(draw, Split) else n_rows}
+
+
+def _refitted(regression: ReducedData, model: Model) -> Model:
+    """A model that was found on the factor alone, with the digits that the rows give it."""
+    places = regression.places
+    refitted = least_squares_model(regression, places(model.columns), places(model._aliased))
+    return replace(refitted, note=model.note)

@@ -35,7 +35,7 @@ def _run(problem: SearchProblem, search: _core.Search, report: Reporter | None) 
     run_search(
         search, threads=threads, start=start, time_limit=None, checkpoint=None, report=report
     )
-    return search.best()
+    return [(list(places), rss) for places, rss in search.best()]
 
 
 def best_of_size(problem: SearchProblem, size: int, count: int) -> Subsets:

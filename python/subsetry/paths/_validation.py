@@ -160,9 +160,7 @@ def _rows(regression: ReducedData, X: Any, y: Any, weights: Any) -> Data:
 
 def _ensure_same(whole: StandardizedProblem, data: Data, threads: int) -> None:
     """Errors on other rows or weights would choose a point for another problem."""
-    again = StandardizedProblem.of(
-        replace(whole.regression, factor=reduce(data, "double", threads)), []
-    )
+    again = StandardizedProblem.of(whole.regression.on_factor(reduce(data, "double", threads)), [])
 
     def correlations(problem: StandardizedProblem) -> Array:
         triangle = _core.paths.triangle(problem.regression.factor)
@@ -236,7 +234,7 @@ def validate(
     sums, assigned = np.empty((len(splits), len(points))), np.full(count, -1, dtype=np.intp)
     for fold, factor in enumerate(_training_factors(data, splits, threads)):
         try:
-            problem = StandardizedProblem.of(replace(whole.regression, factor=factor), whole.forced)
+            problem = StandardizedProblem.of(whole.regression.on_factor(factor), whole.forced)
             coef = problem.coefficients(path._repeat(problem)._evaluate(points)[0])
         except InputError as error:
             raise type(error)(f"On the training rows of fold {fold}: {error}") from None

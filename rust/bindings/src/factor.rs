@@ -27,10 +27,14 @@ fn precision_named(name: &str) -> PyResult<Precision> {
 #[pyclass(frozen, module = "subsetry._core")]
 pub struct Factor(pub AnyFactor);
 
-type Vector<'py> = PyReadonlyArray1<'py, f64>;
+pub type Vector<'py> = PyReadonlyArray1<'py, f64>;
 type Dependencies = Vec<(usize, Vec<usize>)>;
 
-fn rows<'a>(x: &'a PyReadonlyArray2<f64>, y: &'a Vector, weights: &'a Option<Vector>) -> Rows<'a> {
+pub fn rows<'a>(
+    x: &'a PyReadonlyArray2<f64>,
+    y: &'a Vector,
+    weights: &'a Option<Vector>,
+) -> Rows<'a> {
     Rows { x: x.as_array(), y: y.as_array(), weights: weights.as_ref().map(|w| w.as_array()) }
 }
 
@@ -122,6 +126,18 @@ impl Factor {
     fn fit<'py>(&self, py: Python<'py>, columns: Vec<usize>) -> PyResult<Bound<'py, PyDict>> {
         let fit = run(py, |stop| self.0.fit(&columns, stop))?;
         let parts = PyDict::new(py);
+        let low = fit.remainders;
+        let remainders = PyDict::new(py);
+        remainders.set_item("rss", low.rss)?;
+        remainders.set_item("coef", low.coefficients.into_pyarray(py))?;
+        remainders.set_item("intercept", low.intercept)?;
+        remainders.set_item("means", low.means.into_pyarray(py))?;
+        remainders.set_item("response_mean", low.response_mean)?;
+        remainders.set_item("inverse", low.inverse.into_pyarray(py))?;
+        parts.set_item("remainders", remainders)?;
+        parts.set_item("rss", fit.rss)?;
+        parts.set_item("exposure", fit.exposure)?;
+        parts.set_item("condition", fit.condition)?;
         parts.set_item("coef", fit.coefficients.into_pyarray(py))?;
         parts.set_item("intercept", fit.intercept)?;
         parts.set_item("unit_errors", fit.unit_errors.into_pyarray(py))?;
@@ -130,6 +146,24 @@ impl Factor {
         parts.set_item("response_mean", fit.response_mean)?;
         parts.set_item("inverse", fit.inverse.into_pyarray(py))?;
         Ok(parts)
+    }
+
+    #[getter]
+    fn worst_over_likely(&self) -> f64 {
+        self.0.worst_over_likely()
+    }
+
+    #[getter]
+    fn was_always_extended(&self) -> bool {
+        self.0.was_always_extended()
+    }
+
+    fn largest_exposure(&self, py: Python) -> PyResult<f64> {
+        run(py, |stop| self.0.largest_exposure(stop))
+    }
+
+    fn assess(&self, py: Python, subsets: Vec<Vec<usize>>) -> PyResult<Vec<(f64, f64)>> {
+        run(py, |stop| self.0.assess(&subsets, stop))
     }
 
     fn survey(&self, py: Python, columns: Vec<usize>) -> PyResult<(usize, f64, Dependencies)> {

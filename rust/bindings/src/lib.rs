@@ -1,5 +1,6 @@
 //! The core as Python sees it: arrays in and out, errors and signals. No numerics.
 
+pub mod accurate;
 pub mod bayes;
 mod call;
 pub mod constraints;

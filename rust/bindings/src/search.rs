@@ -1,8 +1,11 @@
 //! The exact search, as an object that Python runs in stretches.
 
 use pyo3::prelude::*;
+use pyo3::types::PyTuple;
+use subsetry_core::Error;
 use subsetry_core::solvers::branch_and_bound::{self as core, SavedState};
 use subsetry_core::tree::{Budget, Criterion, Options, Record, Task};
+use subsetry_precisions::AnyFactor;
 
 use crate::call::{duration, run, run_within, translate};
 use crate::constraints::PlacedConstraints;
@@ -17,6 +20,7 @@ pub struct ExactRequest {
     logarithmic: bool,
     tolerance: f64,
     thresholds: Option<Vec<f64>>,
+    certify: Option<bool>,
 }
 
 impl ExactRequest {
@@ -42,10 +46,13 @@ type Subsets = Vec<(Vec<usize>, f64)>;
 struct Saved {
     seeded: bool,
     nodes: u64,
+    single_nodes: u64,
     records: Subsets,
     ceilings: Vec<f64>,
     tasks: Vec<SavedTask>,
 }
+
+type Contender = (Vec<usize>, f64, f64, Option<(Vec<usize>, usize, bool)>);
 
 type SavedTask = (Vec<usize>, Vec<usize>, usize, Vec<f64>);
 
@@ -67,9 +74,16 @@ impl Search {
         exhaustive: bool,
         single: bool,
     ) -> PyResult<Self> {
+        let certify = request.certify == Some(true);
         let options = request.into_options(exhaustive, single);
-        run(py, |stop| core::Search::new(factor.0.in_double().into_owned(), options, stop))
-            .map(Self)
+        let search = run(py, |stop| match &factor.0 {
+            AnyFactor::Extended(factor) if certify => {
+                core::Search::certifying(factor.clone(), options, stop)
+            }
+            _ if certify => Err(Error::Invalid("only an extended factor can certify")),
+            factor => core::Search::new(factor.in_double().into_owned(), options, stop),
+        });
+        search.map(Self)
     }
 
     /// When this raises, the search is still whole and can go on.
@@ -98,8 +112,22 @@ impl Search {
         self.0.nodes()
     }
 
-    fn best(&self) -> Subsets {
-        subsets(self.0.best())
+    #[getter]
+    fn single_nodes(&self) -> u64 {
+        self.0.single_nodes()
+    }
+
+    /// The columns are tuples, which a model can take as they are.
+    fn best<'py>(&self, py: Python<'py>) -> PyResult<Vec<(Bound<'py, PyTuple>, f64)>> {
+        let records = self.0.best().into_iter();
+        records.map(|record| Ok((PyTuple::new(py, record.columns)?, record.rss))).collect()
+    }
+
+    fn contenders(&self, py: Python, size: usize) -> PyResult<(Vec<Contender>, bool)> {
+        let (found, is_whole) = run(py, |stop| self.0.contenders(size, stop))?;
+        let parts =
+            |one: core::Contender| (one.subset.columns, one.subset.low, one.subset.high, one.class);
+        Ok((found.into_iter().map(parts).collect(), is_whole))
     }
 
     fn lower_bounds(&self) -> Vec<f64> {
@@ -107,11 +135,18 @@ impl Search {
     }
 
     fn state(&self) -> Saved {
-        let SavedState { warm_started: seeded, nodes, records, ceilings, tasks } =
+        let SavedState { warm_started: seeded, nodes, single_nodes, records, ceilings, tasks } =
             self.0.saved_state();
         let tasks =
             tasks.into_iter().map(|task| (task.fixed, task.free, task.min_size, task.bounds));
-        Saved { seeded, nodes, records: subsets(records), ceilings, tasks: tasks.collect() }
+        Saved {
+            seeded,
+            nodes,
+            single_nodes,
+            records: subsets(records),
+            ceilings,
+            tasks: tasks.collect(),
+        }
     }
 
     fn resume(&mut self, state: Saved) -> PyResult<()> {
@@ -125,10 +160,10 @@ impl Search {
 
 impl From<Saved> for SavedState {
     fn from(state: Saved) -> Self {
-        let Saved { seeded, nodes, records, ceilings, tasks } = state;
+        let Saved { seeded, nodes, single_nodes, records, ceilings, tasks } = state;
         let records = records.into_iter().map(|(columns, rss)| Record { rss, columns }).collect();
         let task = |(fixed, free, min_size, bounds)| Task { fixed, free, min_size, bounds };
         let tasks = tasks.into_iter().map(task).collect();
-        Self { warm_started: seeded, nodes, records, ceilings, tasks }
+        Self { warm_started: seeded, nodes, single_nodes, records, ceilings, tasks }
     }
 }

@@ -15,8 +15,8 @@ mod _core {
 
     #[pymodule_export]
     use subsetry_bindings::{
-        bayes::bayes, heuristics::heuristics, paths::paths, resampling::resampling,
-        scoring::scoring, text::text,
+        accurate::accurate, bayes::bayes, heuristics::heuristics, paths::paths,
+        resampling::resampling, scoring::scoring, text::text,
     };
 
     /// Python finds a submodule of an extension only if it is listed by its full name.

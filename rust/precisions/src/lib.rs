@@ -147,6 +147,22 @@ impl AnyFactor {
         with!(self, factor => factor.fit(columns, interrupt))
     }
 
+    pub fn worst_over_likely(&self) -> f64 {
+        with!(self, factor => factor.worst_over_likely())
+    }
+
+    pub fn was_always_extended(&self) -> bool {
+        with!(self, factor => factor.was_always_extended())
+    }
+
+    pub fn largest_exposure(&self, interrupt: &Interrupt) -> Result<f64> {
+        with!(self, factor => factor.largest_exposure(interrupt))
+    }
+
+    pub fn assess(&self, subsets: &[Vec<usize>], interrupt: &Interrupt) -> Result<Vec<(f64, f64)>> {
+        with!(self, factor => factor.assess(subsets, interrupt))
+    }
+
     pub fn survey(
         &self,
         columns: &[usize],

@@ -330,5 +330,5 @@ def _pruned(
     sizes = [len(places) for places, _ in kept]
     values = ranking.values(regression, [rss for _, rss in kept], sizes)
     order = [index for index in ranking.order(values, sizes) if not math.isnan(values[index])]
-    best = [(*kept[index], float(values[index])) for index in order[:n_best]]
+    best = [(list(kept[at][0]), kept[at][1], float(values[at])) for at in order[:n_best]]
     return _Found(best, search.lower_bounds(), search.finished, search.nodes, interrupted)

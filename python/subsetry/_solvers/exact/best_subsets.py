@@ -1,22 +1,26 @@
 """The exact search."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from subsetry import _core
 from subsetry._common import validation
 from subsetry._common.types import Columns, FilePath, Groups, Requires
 from subsetry._constraints.spec import ConstraintSpec
 from subsetry._criteria.lookup import CriterionLike, lookup, recorded_criterion
 from subsetry._inputs.spec import DataSpec
+from subsetry._least_squares.reduced_data import Subset
 from subsetry._problem.search_problem import SearchProblem, no_subset
 from subsetry._results.proof import Proof
 from subsetry._results.selection import Selection, build_selection
 from subsetry._runtime import executors
 from subsetry._runtime.progress import Reporter
 from subsetry._runtime.stopwatch import Stopwatch
+from subsetry._solvers.exact import certificate
 from subsetry._solvers.exact.best_by_criterion import search_by_criterion
 from subsetry._solvers.exact.request import (
     ExactRequest,
@@ -112,9 +116,10 @@ def best_subsets(
         Seconds after which to return the best found, with lower bounds.
     checkpoint : path, optional
         A file to which the search is saved as it runs, and from which it resumes.
-    precision : {"double", "single"}, optional
-        The arithmetic that screens subsets: "double", or a factorization's own. The survivors
-        are always verified in double.
+    precision : {"double", "single", "extended"}, optional
+        By default "double", or a factorization's own. "single" screens subsets in float32 where
+        that is quicker, and gives the same answer. "extended" gives the subsets of exact
+        arithmetic, with correctly rounded RSS and coefficients, and sets `Selection.certified`.
     threads : int, optional
         By default all cores, or the CPU quota or OMP_NUM_THREADS if that is lower.
     executor : concurrent.futures.Executor or Dask Client, optional
@@ -180,6 +185,11 @@ def best_subsets(
             f"A search by {ranking.label} takes no tolerance, checkpoint or executor. Leave "
             "them out, or choose a criterion such as 'bic'."
         )
+    if precision == "extended" and (tolerance or not prunes):
+        raise InputError(
+            "precision='extended' certifies an order by the RSS, or by a penalty on it. It takes "
+            "no tolerance, and no criterion such as 'press'. Leave one of them out."
+        )
     problem = SearchProblem(
         X,
         y,
@@ -187,13 +197,17 @@ def best_subsets(
         ConstraintSpec(include, exclude, groups, requires, hierarchy, min_size, max_size),
         precision=precision,
         threads=threads,
+        may_certify=True,
     )
     if criterion is not None and not prunes:
         return search_by_criterion(problem, criterion, n_best, stopwatch, progress)
 
     request = exact_request(problem, n_best=n_best, criterion=ranking, tolerance=tolerance)
+    obstacle = certificate.obstacle(problem, tolerance) if problem.extended else None
+    if problem.extended and obstacle is None:
+        request = replace(request, certify=True)
     regression = problem.regression
-    regression.warn_of_dependence()
+    problem.in_double.warn_of_dependence()
     if max_size is None and not problem.constraints.rules:
         warn_if_endless(regression, problem.sizes)
 
@@ -210,7 +224,9 @@ def best_subsets(
     search: ResumableSearch = local
 
     def outcome() -> Selection:
-        return _selection(problem, request, search, method, criterion)
+        if search is not local:
+            local.resume(search.state())
+        return _selection(problem, request, local, method, criterion, obstacle)
 
     try:
         with ExitStack() as stack:
@@ -239,24 +255,34 @@ def best_subsets(
 def _selection(
     problem: SearchProblem,
     request: ExactRequest,
-    search: ResumableSearch,
+    search: _core.Search,
     method: str,
     criterion: CriterionLike | None,
+    obstacle: str | None,
 ) -> Selection:
     """The incumbents of `search`, and what it has proved of them so far."""
-    regression, models = problem.models(search.best())
     sizes, bounds = request.constraints.sizes, search.lower_bounds()
+    found: Sequence[Subset]
+    doubts: dict[int, str] | None = None
+    if is_settled := bool(request.certify and search.finished):
+        found, doubts = certificate.settle(problem, request, search)
+    else:
+        found = search.best()
+        if problem.extended:
+            doubts = dict.fromkeys(sizes, obstacle or "the search did not finish")
+    regression, models = problem.models(found, is_settled=is_settled)
     solved: Collection[int] = sizes
     if criterion is not None:
-        ranking, found = lookup(criterion), [model.size for model in models]
-        models = [models[i] for i in ranking.order(ranking.of(regression, models), found)]
+        ranking, held = lookup(criterion), [model.size for model in models]
+        models = [models[i] for i in ranking.order(ranking.of(regression, models), held)]
         # At the other sizes it has shown only that no subset is good enough.
-        solved = frozenset(found)
+        solved = frozenset(held)
     proof = Proof.of_exact_search(
         finished=search.finished,
         tolerance=request.tolerance,
         lower_bounds={size: bounds[size] for size in sizes},
         solved=solved,
+        doubts=doubts,
     )
     return build_selection(
         regression,
@@ -265,6 +291,7 @@ def _selection(
         method=method,
         finished=search.finished,
         nodes=search.nodes,
+        screened_in="single" if 2 * search.single_nodes > search.nodes else "double",
         tolerance=request.tolerance,
         criterion=criterion,
     )

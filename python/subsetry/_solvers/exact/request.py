@@ -44,6 +44,8 @@ class ExactRequest:
     tolerance: float
     #: For each size from 0, the highest RSS of interest.
     thresholds: list[float] | None
+    #: True if discards must hold in exact arithmetic. That needs an extended factor.
+    certify: bool | None = None
 
     @classmethod
     def by_size(
@@ -129,7 +131,8 @@ def format_1_request(problem: SearchProblem, request: ExactRequest) -> ExactRequ
     constraints = replace(constraints, max_size=largest)
     free = len(problem.regression.columns) - forced
     count = sum(math.comb(free, size - forced) for size in constraints.sizes if size >= forced)
-    return replace(request, constraints=constraints, n_best=min(request.n_best, count))
+    n_best = min(request.n_best, count)
+    return replace(request, constraints=constraints, n_best=n_best, certify=None)
 
 
 def most_subsets(problem: SearchProblem, size: int) -> int:

@@ -107,11 +107,11 @@ def stepwise(
     >>> import subsetry as ss
     >>> X, y = ss.datasets.load("hald")
     >>> ss.stepwise(X, y).steps
-    step  action  column  name  size      rss        f            p
-       1  add          3  x3       1  883.867  22.7985  0.000576232
-       2  add          0  x0       2  74.7621  108.224  1.10528e-06
-       3  add          1  x1       3  47.9727  5.02586    0.0516873
-       4  remove       3  x3       2  57.9045  1.86326     0.205395
+    step  action  column  name  size     rss       f        p
+       1  add          3  x3       1  883.87   22.80   0.0006
+       2  add          0  x0       2   74.76  108.22  <0.0001
+       3  add          1  x1       3   47.97    5.03   0.0517
+       4  remove       3  x3       2   57.90    1.86   0.2054
     """
     f_values, levels = stopping_rules.check(
         f_enter=f_enter,

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from itertools import accumulate, chain, pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from subsetry._common.warnings import warn
 from subsetry._inputs import Data
 from subsetry._least_squares import serialization
 from subsetry._runtime import file_format, replacing
-from subsetry._solvers.running.resumable import LocalSearch, ResumableSearch, SearchFactory
+from subsetry._solvers.running.resumable import LocalSearch, ResumableSearch
 from subsetry.errors import FileFormatError
 
 # A crash costs at most a tenth of the time so far, within these bounds in seconds.
@@ -22,6 +22,8 @@ _SHORTEST_INTERVAL = 0.5
 _LONGEST_INTERVAL = 60.0
 # Saving takes no more than this share of the time.
 _SAVING_SHARE = 0.05
+
+_Search = TypeVar("_Search", bound=LocalSearch)
 
 
 def _pack(key: str, lists: Sequence[Sequence[Any]], dtype: type) -> dict[str, Any]:
@@ -66,7 +68,7 @@ class Checkpoint:
         self._start = time.monotonic()
         self.due = self._start + _SHORTEST_INTERVAL
 
-    def open(self, make_search: SearchFactory) -> LocalSearch:
+    def open(self, make_search: Callable[[_core.Factor], _Search]) -> _Search:
         """Resume the saved search, or start one. A path that cannot be written fails now."""
         if not self._path.exists():
             search = make_search(self.factor)
@@ -117,6 +119,7 @@ def _state_content(state: Mapping[str, Any]) -> dict[str, Any]:
     return {
         "seeded": state["seeded"],
         "nodes": state["nodes"],
+        "single_nodes": state["single_nodes"],
         "ceilings": np.array(state["ceilings"], dtype=np.float64),
         **_pack("records.columns", [columns for columns, _ in incumbents], np.int64),
         "records.rss": np.array([rss for _, rss in incumbents], dtype=np.float64),
@@ -133,6 +136,7 @@ def _state_from(content: Mapping[str, Any]) -> dict[str, Any]:
     return {
         "seeded": content["seeded"],
         "nodes": content["nodes"],
+        "single_nodes": content.get("single_nodes", 0),
         "ceilings": content["ceilings"].tolist(),
         "records": list(zip(subsets, content["records.rss"].tolist(), strict=True)),
         "tasks": list(zip(fixed, free, content["tasks.min_size"].tolist(), bounds, strict=True)),

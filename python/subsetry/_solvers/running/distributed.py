@@ -7,7 +7,7 @@ stays in the caller's hands until its job has returned, so none is lost with a w
 
 import pickle
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor, Future
 from typing import Any
 
@@ -74,7 +74,7 @@ class DistributedSearch:
     def nodes(self) -> int:
         return int(self._state["nodes"])
 
-    def best(self) -> list[tuple[list[int], float]]:
+    def best(self) -> Sequence[tuple[Sequence[int], float]]:
         return self._whole().best()
 
     def lower_bounds(self) -> list[float]:
@@ -113,7 +113,7 @@ class DistributedSearch:
         self._state["tasks"].sort(key=lambda task: (len(task[0]), -len(task[1])))
         for jobs in range(min(self._jobs.vacancies, len(self._state["tasks"])), 0, -1):
             tasks = self._state["tasks"][::jobs]
-            state = {**self._state, "tasks": tasks, "nodes": 0}
+            state = {**self._state, "tasks": tasks, "nodes": 0, "single_nodes": 0}
             self._jobs.submit(tasks, run_job, self._recipe, state, budget, time_limit)
             del self._state["tasks"][::jobs]
 
@@ -126,7 +126,7 @@ class DistributedSearch:
         )
         self._state = {
             **self._local.state(),
-            "nodes": state["nodes"] + returned["nodes"],
+            **{count: state[count] + returned[count] for count in ("nodes", "single_nodes")},
             "tasks": state["tasks"] + returned["tasks"],
         }
         del self._running[future]

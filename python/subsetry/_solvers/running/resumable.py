@@ -1,6 +1,6 @@
 """What the machinery for long runs needs of a search, whichever solver it comes from."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol, TypeAlias
 
 from subsetry import _core
@@ -22,7 +22,7 @@ class ResumableSearch(Protocol):
     def run(self, threads: int, pause_after: float | None, time_limit: float | None) -> None:
         """Go on until the end, a pause after `pause_after` seconds, or a stop at `time_limit`."""
 
-    def best(self) -> list[tuple[list[int], float]]:
+    def best(self) -> Sequence[tuple[Sequence[int], float]]:
         """The incumbents, as places and objective, by size and then by rank."""
 
     def lower_bounds(self) -> list[float]:

@@ -21,6 +21,21 @@ pub struct Fit {
     pub response_mean: f64,
     /// `R^-1`. The leverage of a row `x` is `|(x - means) R^-1|^2`, plus the intercept's share.
     pub inverse: Array2<f64>,
+    pub remainders: Remainders,
+    /// The likely exposure and condition, which decide the rounding error of all these.
+    pub exposure: f64,
+    pub condition: f64,
+}
+
+/// What rounding to `f64` left of the numbers of a [`Fit`].
+#[derive(Debug, Clone)]
+pub struct Remainders {
+    pub rss: f64,
+    pub coefficients: Vec<f64>,
+    pub intercept: f64,
+    pub means: Vec<f64>,
+    pub response_mean: f64,
+    pub inverse: Array2<f64>,
 }
 
 impl<T: Scalar> Factor<T> {
@@ -46,7 +61,7 @@ impl<T: Scalar> Factor<T> {
         let coefficients = subset.coefficients(subset.response());
         let inverse = subset.inverse(interrupt)?;
 
-        let (mut intercept, mut intercept_unit_error) = (0.0, 0.0);
+        let (mut intercept, mut intercept_unit_error) = (Extended::ZERO, 0.0);
         if self.intercept {
             // The terms can cancel, so they are added in extended precision.
             let combine = |values: &[T]| -> Extended {
@@ -56,27 +71,44 @@ impl<T: Scalar> Factor<T> {
                     .map(|(j, value)| value.to_extended() * scaled_mean(j)))
             };
             let explained = combine(&coefficients) * power_of_two(response.exponent).into();
-            intercept = (response.mean - explained).high;
+            intercept = response.mean - explained;
             let spread = sum(inverse.iter().map(|column| combine(column).square()));
             intercept_unit_error = (Extended::ONE / self.total_weight + spread).sqrt().high;
         }
 
-        let unscale =
-            |value: T, row: usize, shift| scale_by(value.to_f64(), shift - used[row].exponent);
-        let variances = row_squares(&inverse);
+        let unscale = |value: f64, row: usize, shift| scale_by(value, shift - used[row].exponent);
+        let (high, low) = (T::to_f64, |value: T| value.to_extended().low);
+        let coefficient_parts = |part: fn(T) -> f64| -> Vec<f64> {
+            (0..size).map(|j| unscale(part(coefficients[j]), j, response.exponent)).collect()
+        };
+        let inverse_parts = |part: fn(T) -> f64| {
+            Array2::from_shape_fn((size, size), |(row, column)| {
+                inverse[column].get(row).map_or(0.0, |&entry| unscale(part(entry), row, 0))
+            })
+        };
+        let roots: Vec<f64> = row_squares(&inverse).iter().map(|v| v.sqrt().to_f64()).collect();
+        let conditions = positions.iter().zip(&roots).map(|(&j, root)| self.likely_error(j) * root);
+        let (rss, squares) = (self.rss_of(&subset), subset.residual_squares(subset.response()));
+        let rss_remainder = if rss > 0.0 { squares.to_extended().low } else { 0.0 };
         Ok(Fit {
-            rss: self.rss_of(&subset),
-            coefficients: (0..size)
-                .map(|j| unscale(coefficients[j], j, response.exponent))
-                .collect(),
-            intercept,
-            unit_errors: (0..size).map(|j| unscale(variances[j].sqrt(), j, 0)).collect(),
+            rss,
+            coefficients: coefficient_parts(high),
+            intercept: intercept.high,
+            unit_errors: (0..size).map(|j| unscale(roots[j], j, 0)).collect(),
             intercept_unit_error,
             means: used.iter().map(|column| column.mean.high).collect(),
             response_mean: response.mean.high,
-            inverse: Array2::from_shape_fn((size, size), |(row, column)| {
-                inverse[column].get(row).map_or(0.0, |&entry| unscale(entry, row, 0))
-            }),
+            inverse: inverse_parts(high),
+            remainders: Remainders {
+                rss: scale_by(rss_remainder, self.rss_exponent()),
+                coefficients: coefficient_parts(low),
+                intercept: intercept.low,
+                means: used.iter().map(|column| column.mean.low).collect(),
+                response_mean: response.mean.low,
+                inverse: inverse_parts(low),
+            },
+            exposure: scale_by(self.exposure(&positions, &coefficients), response.exponent),
+            condition: conditions.fold(0.0, f64::hypot),
         })
     }
 

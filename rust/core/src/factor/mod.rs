@@ -5,6 +5,7 @@ mod dependence;
 mod downdate;
 mod fit;
 mod merge;
+mod perturbation;
 mod reduce;
 mod reorder;
 mod response;
@@ -18,7 +19,7 @@ mod tests;
 
 pub use dependence::Basis;
 pub(crate) use dependence::{Relation, TOLERANCE_OVER_ROUNDING};
-pub use fit::Fit;
+pub use fit::{Fit, Remainders};
 pub use reduce::Rows;
 pub(crate) use rss_batch::{BATCH, RssBatch};
 pub use state::State;

@@ -1,14 +1,17 @@
 //! The best subsets found so far, and the thresholds that they set.
 
 use std::cmp::Ordering;
-use std::collections::BinaryHeap;
+use std::collections::{BinaryHeap, HashMap};
 
-use super::Criterion;
-use super::Record;
 use super::shortlist::{Shortlist, widen};
+use super::{Criterion, Enclosure, Record};
 
 /// Covers the rounding in a criterion's logarithm and exponential.
 const SCORE_ROUNDING: f64 = 1e-12;
+
+/// A certifying search keeps this many contenders of a size beyond `n_best`. With more, it cannot
+/// certify that size.
+const SPARE_CONTENDERS: usize = 512;
 
 /// What a subset of one size must reach to be of interest.
 #[derive(Debug, Clone, PartialEq)]
@@ -50,6 +53,9 @@ impl PartialOrd for Leader {
 pub(crate) struct Incumbents {
     /// One for each size.
     lists: Vec<Shortlist>,
+    /// In a certifying search, `lists` go by upper bounds on the exact RSS, and these by lower
+    /// bounds: they hold whatever is not proved to lose. Otherwise empty.
+    contenders: Vec<Shortlist>,
     /// For each size, the highest RSS that is still accepted; negative if none is possible.
     ceilings: Vec<f64>,
     /// With a criterion, the `n_best` lowest pairs of score and size.
@@ -73,15 +79,52 @@ impl Incumbents {
         exact_rss: f64,
     ) -> Self {
         let lists = vec![Shortlist::new(n_best, window); ceilings.len()];
-        Self { lists, ceilings, leaders: BinaryHeap::new(), criterion, n_best, window, exact_rss }
+        let (contenders, leaders) = (Vec::new(), BinaryHeap::new());
+        Self { lists, contenders, ceilings, leaders, criterion, n_best, window, exact_rss }
+    }
+
+    /// The same empty incumbents, for a search that knows each RSS only between two bounds.
+    pub fn with_contenders(self) -> Self {
+        let list = Shortlist::new(self.n_best.saturating_add(SPARE_CONTENDERS), 0.0);
+        Self { contenders: vec![list; self.lists.len()], ..self }
+    }
+
+    /// The list of `size` that nothing of interest is missing from.
+    fn widest(&self, size: usize) -> &Shortlist {
+        self.contenders.get(size).unwrap_or(&self.lists[size])
     }
 
     pub fn contains(&self, columns: &[usize]) -> bool {
-        self.lists[columns.len()].contains(columns)
+        self.widest(columns.len()).contains(columns)
     }
 
+    /// Every subset that can still be chosen, once.
     pub fn all(&self) -> impl Iterator<Item = &Record> {
-        self.lists.iter().flat_map(Shortlist::iter)
+        let others = (0..self.contenders.len()).flat_map(move |size| {
+            self.live(size).filter(move |record| !self.lists[size].contains(&record.columns))
+        });
+        self.lists.iter().flat_map(Shortlist::iter).chain(others)
+    }
+
+    fn live(&self, size: usize) -> impl Iterator<Item = &Record> {
+        let highest = self.threshold(size).rss;
+        self.widest(size).iter().take_while(move |record| record.rss <= highest)
+    }
+
+    /// The subsets of `size` that are not proved to lose, and whether there was room for all. If
+    /// not, those left out have no lower bound below the last, nor lower indices at an equal one.
+    pub fn contenders(&self, size: usize) -> (Vec<Enclosure>, bool) {
+        let highs: HashMap<&[usize], f64> =
+            self.lists[size].iter().map(|record| (&record.columns[..], record.rss)).collect();
+        let enclosed = |record: &Record| {
+            // An exact fit is listed with an RSS of zero.
+            let high =
+                highs.get(&record.columns[..]).map_or(f64::INFINITY, |h| h.max(self.exact_rss));
+            Enclosure { columns: record.columns.clone(), low: record.rss, high }
+        };
+        let is_whole =
+            self.widest(size).last().is_none_or(|last| last.rss > self.threshold(size).rss);
+        (self.live(size).map(enclosed).collect(), is_whole)
     }
 
     /// The best subset of each size that has one.
@@ -130,6 +173,14 @@ impl Incumbents {
         true
     }
 
+    /// [`Self::offer`], for an RSS that is only enclosed. A bound is zero where it is an exact fit's.
+    pub fn offer_enclosed(&mut self, found: Enclosure) -> bool {
+        let (size, listed) = (found.columns.len(), self.offer(&found.columns, found.high));
+        let contends = !self.contenders.is_empty() && found.low <= self.threshold(size).rss;
+        let record = Record { rss: found.low, columns: found.columns };
+        (contends && self.contenders[size].offer(record)) || listed
+    }
+
     fn score(&self, rss: f64, size: usize) -> Option<f64> {
         Some(match self.criterion.as_ref()? {
             Criterion::Logarithmic(penalties) => rss.ln() + penalties[size],
@@ -159,7 +210,7 @@ impl Incumbents {
     /// The threshold on the RSS as it is computed, before an exact fit is set to zero.
     pub fn threshold(&self, size: usize) -> Threshold {
         let rss = self.highest_rss(size);
-        let last = self.lists[size].last().filter(|last| last.rss == 0.0);
+        let last = self.widest(size).last().filter(|last| last.rss == 0.0);
         Threshold {
             rss: if rss < 0.0 { rss } else { rss.max(self.exact_rss) },
             last_exact: last.map(|last| last.columns.clone()),
@@ -168,7 +219,7 @@ impl Incumbents {
 
     /// No subset of `size` that was offered, or discarded by a threshold, has a lower RSS.
     pub fn floor(&self, size: usize) -> f64 {
-        let best = self.lists[size].iter().next().map_or(f64::INFINITY, |best| best.rss);
+        let best = self.widest(size).iter().next().map_or(f64::INFINITY, |best| best.rss);
         best.min(self.highest_rss(size)).max(0.0)
     }
 

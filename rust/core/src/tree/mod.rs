@@ -12,5 +12,5 @@ mod tests;
 
 pub use criterion::Criterion;
 pub use options::{Budget, Options};
-pub use shortlist::Record;
+pub use shortlist::{Enclosure, Record};
 pub use task::Task;

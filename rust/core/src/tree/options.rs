@@ -21,7 +21,7 @@ pub struct Options {
     pub tolerance: f64,
     /// Screen every subset, and prune no branch by a bound.
     pub exhaustive: bool,
-    /// Screen in `f32` wherever that is sharp enough to pay.
+    /// Screen the last three columns of a subset in `f32`, wherever that pays.
     pub single: bool,
 }
 

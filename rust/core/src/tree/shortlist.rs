@@ -18,6 +18,14 @@ pub struct Record {
     pub columns: Vec<usize>,
 }
 
+/// A subset in ascending order, with bounds on the `f64` that is nearest to its RSS.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Enclosure {
+    pub columns: Vec<usize>,
+    pub low: f64,
+    pub high: f64,
+}
+
 impl Eq for Record {}
 
 impl Ord for Record {

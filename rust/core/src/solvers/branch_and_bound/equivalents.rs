@@ -22,6 +22,10 @@ const SLACK: f64 = 2.0;
 /// Two tolerances are the same if they differ by less than this share, which covers their rounding.
 const SAME_TOLERANCE: f64 = 1e-6;
 
+/// Up to this many equivalent subsets can be evaluated one by one. It is also how many may turn out
+/// dependent before the rest are given up.
+pub(super) const MOST_EQUIVALENTS_APART: usize = 64;
+
 /// The exact dependencies of a problem.
 #[derive(Debug, Clone)]
 pub(super) struct Equivalents {
@@ -247,6 +251,23 @@ impl Class {
             }
         }
         Ok(None)
+    }
+
+    /// Whether it has fewer than [`MOST_EQUIVALENTS_APART`] subsets left.
+    pub fn is_small(mut self, factor: &Factor<f64>, interrupt: &Interrupt) -> Result<bool> {
+        for _ in 0..MOST_EQUIVALENTS_APART {
+            if self.next(factor, interrupt)?.is_none() {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// The ascending columns that its relations involve, and their rank if those are exact.
+    pub fn related(&self) -> (Vec<usize>, usize) {
+        let mut columns = [&self.context[..], &self.ground].concat();
+        columns.sort_unstable();
+        (columns, self.context.len() + self.count)
     }
 
     /// The columns of all its subsets, and then their size. No other class has the same.

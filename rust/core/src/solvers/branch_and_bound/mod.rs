@@ -20,6 +20,7 @@ mod blocks;
 mod bounds;
 mod depth_first;
 mod equivalents;
+mod evaluation;
 mod kernels;
 mod lanes;
 mod majorant;
@@ -39,8 +40,8 @@ use std::time::{Duration, Instant};
 use crate::error::ensure;
 use crate::linalg::scalar::scale_by;
 use crate::runtime::threads::broadcast;
-use crate::tree::{Budget, Options, Record, Task};
-use crate::{Factor, Interrupt, Result};
+use crate::tree::{Budget, Enclosure, Options, Record, Task};
+use crate::{Extended, Factor, Interrupt, Result};
 use problem::Problem;
 use round::Round;
 use verifier::{SharedIncumbents, Verifier};
@@ -60,6 +61,15 @@ pub struct Search {
     tasks: Vec<Task>,
     warm_started: bool,
     nodes: u64,
+    single_nodes: u64,
+}
+
+/// A subset that a certifying search has not proved to lose. Its bounds are in the caller's units.
+pub struct Contender {
+    pub subset: Enclosure,
+    /// If it has equivalents: the columns in their relations, the rank of those if the relations
+    /// are exact, and whether every equivalent that can win is a contender even if they are not.
+    pub class: Option<(Vec<usize>, usize, bool)>,
 }
 
 /// All that a stopped search needs to continue. RSS values are in the factor's scaled units.
@@ -68,6 +78,7 @@ pub struct SavedState {
     /// Whether the warm start ran to its end.
     pub warm_started: bool,
     pub nodes: u64,
+    pub single_nodes: u64,
     pub records: Vec<Record>,
     pub ceilings: Vec<f64>,
     pub tasks: Vec<Task>,
@@ -76,7 +87,20 @@ pub struct SavedState {
 impl Search {
     /// Prepares a search. The factor's columns must stand in index order.
     pub fn new(factor: Factor<f64>, options: Options, interrupt: &Interrupt) -> Result<Self> {
-        let problem = Problem::new(factor, options, interrupt)?;
+        Problem::new(factor, options, interrupt).map(Self::of)
+    }
+
+    /// Prepares a search whose discards hold in exact arithmetic on the rows behind `factor`. What
+    /// it cannot tell apart is left in [`Self::contenders`].
+    pub fn certifying(
+        factor: Factor<Extended>,
+        options: Options,
+        interrupt: &Interrupt,
+    ) -> Result<Self> {
+        Problem::certifying(factor, options, interrupt).map(Self::of)
+    }
+
+    fn of(problem: Problem) -> Self {
         let (factor, constraints) = (&problem.factor, &problem.options.constraints);
         let is_free = |&column: &usize| {
             !problem.equivalents.is_copy(column)
@@ -84,6 +108,7 @@ impl Search {
         };
         // The verifier rounds the root of this, at worst, and then its square.
         let floor = factor.unreachable_rss() * (1.0 - 4.0 * f64::EPSILON);
+        let floor = if problem.is_certifying() { 0.0 } else { floor };
         let mut root = Task {
             fixed: constraints.include.clone(),
             free: (0..factor.n_columns()).filter(is_free).collect(),
@@ -95,7 +120,14 @@ impl Search {
             root.bounds[0] = f64::INFINITY;
         }
         let incumbents = SharedIncumbents::new(problem.incumbents());
-        Ok(Self { problem, incumbents, tasks: vec![root], warm_started: false, nodes: 0 })
+        Self {
+            problem,
+            incumbents,
+            tasks: vec![root],
+            warm_started: false,
+            nodes: 0,
+            single_nodes: 0,
+        }
     }
 
     /// Takes the ascending `guess` in place of the warm start. The answer stays the same.
@@ -145,12 +177,27 @@ impl Search {
         if outcome.is_ok() && problem.options.tolerance > 0.0 {
             incumbents.relax(problem.options.tolerance);
         } else {
-            for record in self.incumbents.lock().all() {
-                incumbents.lock().offer(&record.columns, record.rss);
-            }
+            self.take_up(self.incumbents.lock().all(), &incumbents)?;
         }
         self.incumbents = incumbents;
         outcome
+    }
+
+    /// Offers `records`, which a search of this problem has listed, to `incumbents`.
+    fn take_up<'a>(
+        &self,
+        mut records: impl Iterator<Item = &'a Record>,
+        incumbents: &SharedIncumbents,
+    ) -> Result<()> {
+        if self.problem.is_certifying() {
+            // A record holds only one of its two bounds.
+            let never = Interrupt::never();
+            let mut verifier = Verifier::new(&self.problem, incumbents, &never);
+            return records.try_for_each(|record| verifier.verify_basis(&record.columns));
+        }
+        let mut incumbents = incumbents.lock();
+        records.for_each(|record| _ = incumbents.offer(&record.columns, record.rss));
+        Ok(())
     }
 
     fn run_round(
@@ -165,6 +212,7 @@ impl Search {
             Worker::new(&round, Verifier::new(&self.problem, &self.incumbents, interrupt)).run();
         });
         self.nodes += round.nodes.load(Ordering::Relaxed);
+        self.single_nodes += round.single_nodes.load(Ordering::Relaxed);
         self.tasks = round.queue.into_tasks();
     }
 
@@ -175,6 +223,27 @@ impl Search {
     /// The number of branchings so far. It varies a little with the timing of threads.
     pub fn nodes(&self) -> u64 {
         self.nodes
+    }
+
+    /// Those of the [`Self::nodes`] that a screen in `f32` settled.
+    pub fn single_nodes(&self) -> u64 {
+        self.single_nodes
+    }
+
+    /// The contenders of `size`, by their lower bounds, and whether there was room for all.
+    pub fn contenders(&self, size: usize, interrupt: &Interrupt) -> Result<(Vec<Contender>, bool)> {
+        let Problem { factor, equivalents, options, .. } = &self.problem;
+        ensure(size <= options.constraints.max_size, "a size is out of range")?;
+        let (subsets, is_whole) = self.incumbents.lock().contenders(size);
+        let contender = |Enclosure { columns, low, high }| {
+            let class = equivalents.class_of(factor, &columns, interrupt)?.map(|class| {
+                let (related, rank) = class.related();
+                class.is_small(factor, interrupt).map(|is_small| (related, rank, is_small))
+            });
+            let subset = Enclosure { columns, low: self.unscale(low), high: self.unscale(high) };
+            Ok(Contender { subset, class: class.transpose()? })
+        };
+        Ok((subsets.into_iter().map(contender).collect::<Result<_>>()?, is_whole))
     }
 
     /// The best subsets found, by size and then by rank, in the caller's units.
@@ -206,6 +275,7 @@ impl Search {
         SavedState {
             warm_started: self.warm_started,
             nodes: self.nodes,
+            single_nodes: self.single_nodes,
             records: incumbents.all().cloned().collect(),
             ceilings: incumbents.ceilings().to_vec(),
             tasks: self.tasks.clone(),
@@ -215,14 +285,12 @@ impl Search {
     /// Continues from the [`Self::saved_state`] of a search with the same factor and options.
     pub fn resume(&mut self, saved: SavedState) -> Result<()> {
         self.ensure_valid(&saved, self.problem.options.constraints.max_size)?;
-        let mut incumbents = self.problem.incumbents();
-        for record in &saved.records {
-            incumbents.offer(&record.columns, record.rss);
-        }
-        incumbents.set_ceilings(&saved.ceilings);
-        self.incumbents = SharedIncumbents::new(incumbents);
-        (self.tasks, self.warm_started, self.nodes) =
-            (saved.tasks, saved.warm_started, saved.nodes);
+        let incumbents = SharedIncumbents::new(self.problem.incumbents());
+        self.take_up(saved.records.iter(), &incumbents)?;
+        incumbents.lock().set_ceilings(&saved.ceilings);
+        (self.incumbents, self.tasks) = (incumbents, saved.tasks);
+        (self.warm_started, self.nodes, self.single_nodes) =
+            (saved.warm_started, saved.nodes, saved.single_nodes);
         Ok(())
     }
 
@@ -230,7 +298,8 @@ impl Search {
     ///
     /// The search that wrote it knew no overlap, left out columns that were merely near a copy, and
     /// could stop short of the largest size. Where none of that applies, its open tasks are taken
-    /// up. Otherwise what it discarded is not proved, and only its incumbents are kept.
+    /// up. Otherwise, and for a certificate, what it discarded is not proved, and only its
+    /// incumbents are kept.
     pub fn resume_format_1(&mut self, saved: SavedState, interrupt: &Interrupt) -> Result<()> {
         let Problem { overlap, equivalents, options, .. } = &self.problem;
         let largest = options.constraints.max_size;
@@ -239,7 +308,8 @@ impl Search {
         saved.records.iter().try_for_each(|record| verifier.verify(&record.columns, &[]))?;
         drop(verifier);
         let lost_copies = options.n_best == 1 && equivalents.has_near_copies;
-        if overlap.is_empty() && !lost_copies && saved.ceilings.len() == largest + 1 {
+        let is_proved = overlap.is_empty() && !lost_copies && !self.problem.is_certifying();
+        if is_proved && saved.ceilings.len() == largest + 1 {
             self.incumbents.lock().set_ceilings(&saved.ceilings);
             (self.tasks, self.warm_started) = (saved.tasks, saved.warm_started);
         }

@@ -25,6 +25,8 @@ pub(super) struct Node<V: Lanes> {
     pub bounded: bool,
     /// Whether the cost of keeping them is being weighed against what they prune.
     pub on_trial: bool,
+    /// Whether the screen in `f32` holds this node's Gram matrix.
+    pub is_in_single: bool,
     pub inverse: NodeMatrix<V>,
     pub weights: Weights<V>,
 }
@@ -42,6 +44,7 @@ impl<V: Lanes> Node<V> {
             gram: NodeMatrix::new(simd, count, with_pairs),
             bounded,
             on_trial: false,
+            is_in_single: false,
             inverse: NodeMatrix::new(simd, inverse_count, true),
             weights: Weights::new(simd, inverse_count),
         }

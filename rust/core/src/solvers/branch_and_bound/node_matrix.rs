@@ -194,6 +194,15 @@ impl<V: Lanes> NodeMatrix<V> {
         }
     }
 
+    /// Deletes the last columns, which stand at `positions`.
+    #[inline(always)]
+    pub fn truncate(&mut self, positions: std::ops::Range<usize>) {
+        for position in positions {
+            set(&mut self.diagonal, position, V::Real::of(PADDING));
+            set(&mut self.cross, position, V::Real::ZERO);
+        }
+    }
+
     /// Takes the diagonal, `cross` and `corner` of the Schur complement of `pivot` in `source`, in
     /// one pass. The other entries are left to [`super::kernels::eliminate`], which can often be
     /// skipped.

@@ -35,6 +35,9 @@ pub(super) struct Problem {
     possible: Vec<bool>,
     /// The scaled RSS at or below which a fit is exact.
     pub exact_rss: f64,
+    /// In a certifying search, how far each column of the extended factor can be from that of
+    /// exact arithmetic, the response last. Otherwise empty.
+    pub data_errors: Vec<f64>,
     extended: OnceLock<Factor<Extended>>,
 }
 
@@ -72,8 +75,42 @@ impl Problem {
             false => vec![true; max_size + 1],
         };
         let exact_rss = factor.exact_rss().max(cancellation_noise(&factor, interrupt)?.powi(2));
-        let extended = OnceLock::new();
-        Ok(Self { factor, options, overlap, equivalents, possible, exact_rss, extended })
+        let (data_errors, extended) = (Vec::new(), OnceLock::new());
+        Ok(Self {
+            factor,
+            options,
+            overlap,
+            equivalents,
+            possible,
+            exact_rss,
+            data_errors,
+            extended,
+        })
+    }
+
+    /// The problem of the rows behind `extended`, in exact arithmetic. Dependence is judged as in
+    /// double.
+    pub fn certifying(
+        extended: Factor<Extended>,
+        options: Options,
+        interrupt: &Interrupt,
+    ) -> Result<Self> {
+        let worst = extended.worst_over_likely();
+        ensure(worst.is_finite(), "a factor that has lost rows cannot certify")?;
+        ensure(options.tolerance == 0.0, "a search with a tolerance cannot certify")?;
+        let errors = (0..=extended.n_columns()).map(|j| worst * extended.likely_error(j));
+        let (data_errors, problem) =
+            (errors.collect(), Self::new(extended.cast(), options, interrupt)?);
+        Ok(Self { data_errors, extended: extended.into(), ..problem })
+    }
+
+    pub fn is_certifying(&self) -> bool {
+        !self.data_errors.is_empty()
+    }
+
+    /// The entry of `data_errors` for `column`, or zero.
+    pub fn data_error(&self, column: usize) -> f64 {
+        self.data_errors.get(column).copied().unwrap_or(0.0)
     }
 
     /// Empty incumbents, in the factor's scaled units.
@@ -84,10 +121,13 @@ impl Problem {
             penalties.iter_mut().for_each(|p| *p = scale_by(*p, -self.factor.rss_exponent()));
         }
         let ceilings = (0..=constraints.max_size).map(|size| self.ceiling(size)).collect();
-        Incumbents::new(*n_best, criterion, ceilings, self.tie_window(), self.exact_rss)
+        let window = if self.is_certifying() { 0.0 } else { self.tie_window() };
+        let incumbents = Incumbents::new(*n_best, criterion, ceilings, window, self.exact_rss);
+        if self.is_certifying() { incumbents.with_contenders() } else { incumbents }
     }
 
-    /// The same factor, for reflections that add no error worth counting.
+    /// The same factor, for reflections that add no error worth counting. In a certifying search it
+    /// is the one from which `factor` was rounded.
     pub fn extended(&self) -> &Factor<Extended> {
         self.extended.get_or_init(|| self.factor.cast())
     }
@@ -96,7 +136,8 @@ impl Problem {
     /// in double gives its RSS.
     pub fn is_benign(&self) -> bool {
         let lowest = self.factor.unreachable_rss();
-        self.equivalents.worst_inflation <= ILL_CONDITIONED / 2.0
+        !self.is_certifying()
+            && self.equivalents.worst_inflation <= ILL_CONDITIONED / 2.0
             && lowest > 4.0 * self.exact_rss
             && !self.is_close(lowest / 4.0)
     }

@@ -1,6 +1,7 @@
 //! A task's node, rebuilt from the factor by Householder QR, with its sensitivity to rounding.
 
 use super::problem::{ILL_CONDITIONED, Problem};
+use super::rounding_bounds::reflection_error;
 use super::verifier::CLEARLY;
 use crate::factor::SubsetQr;
 use crate::linalg::householder::{Reflections, add_multiple};
@@ -93,10 +94,12 @@ impl Projection {
             return Ok(None);
         }
         let (count, work) = (fixed.len(), &subset.work.cast::<f64>());
+        let gamma = reflection_error(&problem.factor);
         // The norm that rounding moves. A copy may take a column's place in any precision.
         let exposed = |column: usize| {
             let has_copies = problem.equivalents.copies_of(column).next().is_some();
-            factor.norms()[column] * if has_copies { 1.0 } else { T::EPSILON / f64::EPSILON }
+            let share = if has_copies { 1.0 } else { T::EPSILON / f64::EPSILON };
+            factor.norms()[column] * share + problem.data_error(column) / gamma
         };
         let fixed_norms: Vec<f64> = fixed.iter().map(|&column| exposed(column)).collect();
         let inflation = row_squares(&invert(work, count, interrupt)?);

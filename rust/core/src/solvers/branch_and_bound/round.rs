@@ -34,13 +34,15 @@ const DEFERRAL_WORK: f64 = WORK_PER_POLL / 16.0;
 pub(super) struct Round {
     pub queue: Queue,
     pub nodes: AtomicU64,
+    pub single_nodes: AtomicU64,
     pause: Option<Instant>,
     budget: Option<u64>,
 }
 
 impl Round {
     pub fn new(tasks: Vec<Task>, pause: Option<Instant>, budget: Option<u64>) -> Self {
-        Self { queue: Queue::new(tasks), nodes: AtomicU64::new(0), pause, budget }
+        let (nodes, single_nodes) = Default::default();
+        Self { queue: Queue::new(tasks), nodes, single_nodes, pause, budget }
     }
 
     pub fn is_over(&self) -> bool {
@@ -62,6 +64,7 @@ pub(super) struct Effort<'a> {
     pub cost: f64,
     pub work: f64,
     pub nodes: u64,
+    pub single_nodes: u64,
     /// Nodes that must be rebuilt by Householder QR.
     deferred: Vec<Task>,
     /// The nodes that the round has been told of.
@@ -79,6 +82,7 @@ impl<'a> Effort<'a> {
             cost,
             work,
             nodes: 0,
+            single_nodes: 0,
             deferred: Vec::new(),
             counted: 0,
             next_poll,
@@ -122,14 +126,11 @@ impl<'a> Effort<'a> {
         self.work += DEFERRAL_WORK;
     }
 
-    pub fn n_deferred(&self) -> usize {
-        self.deferred.len()
-    }
-
     /// Queues the deferred tasks so that the first is taken first. The stack's come before them.
     pub fn finish(&mut self) {
         std::mem::take(&mut self.deferred).into_iter().rev().for_each(|task| self.queue(task));
         self.count_nodes();
+        self.round.single_nodes.fetch_add(std::mem::take(&mut self.single_nodes), Relaxed);
     }
 
     fn count_nodes(&mut self) {

@@ -41,11 +41,7 @@ const LOOSE_COLUMN_RATIO: f64 = 16.0;
 const LOOSE_DRIFT: f64 = 1.0 / (1 << 16) as f64;
 const OUTLYING_DRIFT: f64 = 1024.0;
 
-/// Sharpness is judged at no more than this fraction of the task's RSS, since a high or infinite
-/// threshold will fall during the search.
-const LARGEST_SHARP_RSS: f64 = 1.0 / 8.0;
-
-/// The rounding errors of one task in one arithmetic, in the units of its projection.
+/// The rounding errors of one task, in the units of its projection.
 ///
 /// If the RSS of a subset on the Gram matrix, with `shifts` taken from its diagonal, is above
 /// [`Self::gram_threshold`], then the verifier's RSS is above the threshold. The same holds for the
@@ -74,7 +70,7 @@ pub(super) struct RoundingBounds {
 
 /// The bound on `steps` steps of elimination with the given `epsilon`, on cross-products that
 /// were summed over `rows` in double.
-fn elimination_error(steps: usize, epsilon: f64, rows: usize) -> f64 {
+pub(super) fn elimination_error(steps: usize, epsilon: f64, rows: usize) -> f64 {
     (steps + 2) as f64 * ((steps + 8) as f64 * epsilon + (rows + 4) as f64 * f64::EPSILON) / 2.0
 }
 
@@ -85,9 +81,8 @@ pub(super) fn reflection_error(factor: &Factor<f64>) -> f64 {
 }
 
 impl RoundingBounds {
-    /// The bounds for eliminations with the machine epsilon `epsilon`. `projection` must be that of
-    /// `task`. Costs one pass over the free columns.
-    pub fn new(factor: &Factor<f64>, task: &Task, projection: &Projection, epsilon: f64) -> Self {
+    /// `projection` must be that of `task`. Costs one pass over the free columns.
+    pub fn new(factor: &Factor<f64>, task: &Task, projection: &Projection) -> Self {
         let (rows, room, count) = (projection.residuals.height(), task.room(), projection.count());
         let gamma = reflection_error(factor);
         let error = gamma * (task.fixed.len() + task.max_size()) as f64;
@@ -102,11 +97,11 @@ impl RoundingBounds {
         };
         let widest = spreads.iter().copied().fold(0.0, f64::max);
         let margin = (widest / SHARP).clamp(MARGINS.0, MARGINS.1).max(widest).min(USELESS);
-        let gram_error = elimination_error(room, epsilon, rows);
+        let gram_error = elimination_error(room, f64::EPSILON, rows);
         Self {
             shifts: spreads.iter().map(|spread| gram_error + spread * spread / margin).collect(),
             pivot_floor: PIVOT_FLOOR * gram_error,
-            inverse_error: elimination_error(count, epsilon, count),
+            inverse_error: elimination_error(count, f64::EPSILON, count),
             blend_error: None,
             gram_error,
             gamma,
@@ -127,12 +122,6 @@ impl RoundingBounds {
         let (response, columns) = self.spreads.split_last()?;
         let worst = position_of_largest(columns);
         (columns[worst] > (LOOSE_COLUMN_RATIO * response).clamp(SHARP, USELESS)).then_some(worst)
-    }
-
-    /// Whether the shifts are small beside an RSS of `threshold`.
-    pub fn is_sharp_at(&self, threshold: f64) -> bool {
-        self.margin <= SHARP
-            && self.gram_error <= SHARP * (threshold / self.unit).min(LARGEST_SHARP_RSS)
     }
 
     /// Bounds the errors of the inverse Gram matrix. Says whether that matrix can be used.

@@ -9,11 +9,11 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 
 use super::aliases::Aliases;
-use super::equivalents::Class;
-use super::problem::{ILL_CONDITIONED, Problem};
-use super::rounding_bounds::reflection_error;
+use super::equivalents::{Class, MOST_EQUIVALENTS_APART};
+use super::evaluation::Value;
+use super::problem::Problem;
 use crate::factor::{BATCH, RssBatch, SubsetQr};
-use crate::tree::Record;
+use crate::tree::Enclosure;
 use crate::tree::incumbents::{Incumbents, Threshold};
 use crate::tree::queue::lock;
 use crate::{Interrupt, Result};
@@ -30,12 +30,9 @@ const CIRCUITS_PER_COLUMN: usize = 32;
 const MOST_CLASSES_REMEMBERED: usize = 4096;
 
 /// Equivalent subsets share one RSS if the error of their relations moves its root by no more than
-/// this share of the response's norm, which is well within a tie.
+/// this share of the response's norm, which is well within a tie. Otherwise each gets its own,
+/// if they are few.
 const SHARED_RSS_ERROR: f64 = 4.0 * f64::EPSILON;
-
-/// Otherwise each gets its own, if they are no more than this. It is also how many equivalents
-/// may turn out dependent before the rest are given up.
-const MOST_EQUIVALENTS_APART: usize = 64;
 
 /// A long list lowers its threshold by little with each entry. So thresholds are renewed only once
 /// for this part of a list's length, or for the second number of entries if that is less.
@@ -47,13 +44,6 @@ const LEAST_LIST_FOR_BATCHES: usize = 4 * BATCH;
 
 /// A batch cannot be interrupted, so it is used only up to this many columns.
 const MOST_COLUMNS_FOR_BATCHES: usize = 256;
-
-/// The scaled RSS of an independent subset, and how far a better computation could move its root.
-#[derive(Clone, Copy)]
-struct Value {
-    rss: f64,
-    error: f64,
-}
 
 /// The incumbents of a running search.
 ///
@@ -92,8 +82,6 @@ pub(super) struct Verifier<'a> {
     pub interrupt: &'a Interrupt<'a>,
     pub thresholds: Vec<Threshold>,
     pub version: u64,
-    /// Candidates that were reduced and then lost: the price of a loose rounding margin.
-    pub false_positives: u64,
     /// What the present task has set aside. Candidates are given without those columns.
     pub aliases: Aliases,
     incumbents: &'a SharedIncumbents,
@@ -119,7 +107,6 @@ impl<'a> Verifier<'a> {
             interrupt,
             thresholds: Vec::new(),
             version: 0,
-            false_positives: 0,
             aliases: Aliases::default(),
             incumbents,
             columns: Vec::new(),
@@ -199,27 +186,27 @@ impl<'a> Verifier<'a> {
             }
             return Ok(());
         }
-        let Some(value) = self.evaluate(basis, true)? else { return Ok(()) };
-        let (problem, mut listed) = (self.problem, false);
-        if self.may_win(basis.len(), value) {
-            let class = problem.equivalents.class_of(&problem.factor, basis, self.interrupt)?;
-            let span = class.as_ref().map(Class::columns);
-            if span.as_ref().is_some_and(|span| self.offered.contains(span)) {
-                return Ok(());
-            }
-            let mut records = class.map_or(Ok(Vec::new()), |class| self.winners(class))?;
-            if records.is_empty() {
-                records.push(Record { rss: value.rss, columns: basis.to_vec() });
-            } else if self.offered.len() < MOST_CLASSES_REMEMBERED {
-                self.offered.extend(span);
-            }
-            // All under one lock, so that a subset that is listed stands for its whole class.
-            let mut incumbents = self.incumbents.lock();
-            records
-                .into_iter()
-                .for_each(|record| listed |= incumbents.offer(&record.columns, record.rss));
+        let Some(value) = self.evaluate(basis, self.thresholds[basis.len()].rss)? else {
+            self.refresh();
+            return Ok(());
+        };
+        let problem = self.problem;
+        let class = problem.equivalents.class_of(&problem.factor, basis, self.interrupt)?;
+        let span = class.as_ref().map(Class::columns);
+        if span.as_ref().is_some_and(|span| self.offered.contains(span)) {
+            return Ok(());
         }
-        self.count(listed);
+        let mut found = class.map_or(Ok(Vec::new()), |class| self.winners(class))?;
+        if found.is_empty() {
+            found.push(Enclosure { columns: basis.to_vec(), low: value.low, high: value.high });
+        } else if self.offered.len() < MOST_CLASSES_REMEMBERED {
+            self.offered.extend(span);
+        }
+        // All under one lock, so that a subset that is listed stands for its whole class.
+        let mut incumbents = self.incumbents.lock();
+        let listed = found.into_iter().fold(false, |any, one| incumbents.offer_enclosed(one) | any);
+        drop(incumbents);
+        self.announce(listed);
         self.refresh();
         Ok(())
     }
@@ -230,7 +217,7 @@ impl<'a> Verifier<'a> {
         let values = self.batch.rss(&self.problem.factor, subsets);
         let mut incumbents = self.incumbents.lock();
         for (subset, rss) in waiting.chunks(size).zip(values) {
-            self.count(incumbents.offer(subset, rss));
+            self.announce(incumbents.offer(subset, rss));
         }
         drop(incumbents);
         waiting.clear();
@@ -238,13 +225,11 @@ impl<'a> Verifier<'a> {
         self.refresh();
     }
 
-    /// Counts a candidate that was reduced, and announces new thresholds when they are due.
-    fn count(&mut self, listed: bool) {
+    /// Counts a subset if it was `listed`, and announces new thresholds when they are due.
+    fn announce(&self, listed: bool) {
         let stride =
             (self.problem.options.n_best / LISTED_PER_RENEWAL).clamp(1, MOST_LISTED_UNSEEN);
-        if !listed {
-            self.false_positives += 1;
-        } else if self.incumbents.listed.fetch_add(1, Ordering::Relaxed).is_multiple_of(stride) {
+        if listed && self.incumbents.listed.fetch_add(1, Ordering::Relaxed).is_multiple_of(stride) {
             self.incumbents.version.fetch_add(1, Ordering::Relaxed);
         }
     }
@@ -268,67 +253,41 @@ impl<'a> Verifier<'a> {
             && !self.incumbents.lock().contains(columns)
     }
 
-    fn may_win(&self, size: usize, value: Value) -> bool {
-        let threshold = self.thresholds[size].rss;
-        threshold >= 0.0 && value.rss.sqrt() - value.error <= threshold.sqrt()
-    }
-
-    /// The value of the ascending `columns`, or `None` if they are dependent.
-    ///
-    /// A close or ill-conditioned fit is recomputed in extended precision, unless it `may_lose` and
-    /// is certain to. An exact one gets an RSS of zero.
-    fn evaluate(&mut self, columns: &[usize], may_lose: bool) -> Result<Option<Value>> {
+    /// The value of the ascending `columns`. `None` if they are dependent, or above `threshold`.
+    fn evaluate(&mut self, columns: &[usize], threshold: f64) -> Result<Option<Value>> {
         self.interrupt.check()?;
-        let (factor, size) = (&self.problem.factor, columns.len());
-        self.subset.reduce_next(factor, columns, &[], self.interrupt)?;
-        if let Some(index) = self.subset.first_dependent(size) {
-            return self.remember_circuit(columns, index).map(|()| None);
+        self.subset.reduce_next(&self.problem.factor, columns, &[], self.interrupt)?;
+        match self.subset.first_dependent(columns.len()) {
+            Some(index) => self.remember_circuit(columns, index).map(|()| None),
+            None => Value::of(self.problem, columns, &self.subset, threshold, self.interrupt),
         }
-        if !self.subset.may_depend {
-            return Ok(Some(Value { rss: self.subset.rss(), error: 0.0 }));
-        }
-        let (mut total, mut worst) = (1.0, 0.0);
-        for root_inflation in factor.root_inflations(&self.subset, columns) {
-            (total, worst) = (total + root_inflation, root_inflation.max(worst));
-        }
-        let error = reflection_error(factor)
-            * (size + 1) as f64
-            * total
-            * factor.norms()[factor.n_columns()];
-        let mut value = Value { rss: self.subset.rss(), error };
-        if factor.is_saturated_by(size) {
-            value.rss = 0.0;
-        } else if self.problem.is_close(value.rss)
-            || (worst > ILL_CONDITIONED && (!may_lose || self.may_win(size, value)))
-        {
-            let mut precise = SubsetQr::new();
-            precise.leniency = CLEARLY;
-            precise.reduce(self.problem.extended(), columns, &[], self.interrupt)?;
-            value.rss = precise.rss();
-        }
-        value.rss = if value.rss > self.problem.exact_rss { value.rss } else { 0.0 };
-        Ok(Some(value))
     }
 
     /// The subsets of `class` that can be chosen. They do not depend on which one was proposed.
-    fn winners(&mut self, mut class: Class) -> Result<Vec<Record>> {
-        let (factor, interrupt) = (&self.problem.factor, self.interrupt);
-        let (mut records, mut dependent) = (Vec::<Record>::new(), 0);
-        let (mut wanted, mut apart) = (self.problem.options.n_best, false);
-        while records.len() < wanted && dependent < MOST_EQUIVALENTS_APART {
-            let Some(columns) = class.next(factor, interrupt)? else { break };
-            let Some(Value { rss, .. }) = self.evaluate(&columns, false)? else {
+    fn winners(&mut self, mut class: Class) -> Result<Vec<Enclosure>> {
+        let (problem, interrupt) = (self.problem, self.interrupt);
+        let (mut found, mut dependent) = (Vec::<Enclosure>::new(), 0);
+        let (mut wanted, mut apart) = (problem.options.n_best, false);
+        while found.len() < wanted && dependent < MOST_EQUIVALENTS_APART {
+            let Some(columns) = class.next(&problem.factor, interrupt)? else { break };
+            let Some(value) = self.evaluate(&columns, f64::INFINITY)? else {
                 dependent += 1;
                 continue;
             };
-            if records.is_empty() && self.is_sensitive(&class, &columns) {
-                apart = self.is_small(class.clone())?;
+            if found.is_empty() && (problem.is_certifying() || self.is_sensitive(&class, &columns))
+            {
+                apart = class.clone().is_small(&problem.factor, interrupt)?;
                 wanted = if apart { usize::MAX } else { wanted };
             }
-            let rss = records.first().filter(|_| !apart).map_or(rss, |first| first.rss);
-            records.push(Record { rss, columns });
+            let (low, high) = match found.first() {
+                _ if apart => (value.low, value.high),
+                // It contends for those that are not listed, too.
+                _ if problem.is_certifying() => (value.floor, value.high),
+                first => first.map_or((value.low, value.high), |first| (first.low, first.high)),
+            };
+            found.push(Enclosure { columns, low, high });
         }
-        Ok(records)
+        Ok(found)
     }
 
     /// Whether the fit just evaluated has such large coefficients on the columns that `class`
@@ -340,15 +299,6 @@ impl<'a> Verifier<'a> {
         let exposure: f64 = terms.map(|(&column, b)| b.abs() * factor.norms()[column]).sum();
         class.error.max(f64::EPSILON / 2.0) * exposure
             > SHARED_RSS_ERROR * factor.norms()[factor.n_columns()]
-    }
-
-    fn is_small(&self, mut class: Class) -> Result<bool> {
-        for _ in 0..MOST_EQUIVALENTS_APART {
-            if class.next(&self.problem.factor, self.interrupt)?.is_none() {
-                return Ok(true);
-            }
-        }
-        Ok(false)
     }
 
     fn remember_circuit(&mut self, columns: &[usize], index: usize) -> Result<()> {

@@ -3,8 +3,6 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use fearless_simd::{f32x8, f64x4};
-
 use super::aliases::{Aliases, Reduction, reduce};
 use super::blocks::{self, Blocks, Layout};
 use super::depth_first::{Start, walk};
@@ -12,11 +10,11 @@ use super::projection::Projection;
 use super::round::{Effort, Round};
 use super::rounding_bounds::RoundingBounds;
 use super::verifier::{CLEARLY, Verifier};
+use crate::Result;
 use crate::constraints::Rules;
 use crate::constraints::propagate::{Place, Verdict};
 use crate::runtime::simd::dispatch;
 use crate::tree::Task;
-use crate::{Result, Scalar};
 
 /// The number of free columns in each block of a divided task.
 const BLOCK: usize = 1024;
@@ -56,8 +54,6 @@ pub(super) struct Worker<'a> {
     round: &'a Round,
     verifier: Verifier<'a>,
     places: Vec<Place>,
-    /// Turns false once the rounding margin of `f32` has proved too loose for the data.
-    single: bool,
 }
 
 impl<'a> Worker<'a> {
@@ -67,7 +63,7 @@ impl<'a> Worker<'a> {
             Place::Out;
             if options.constraints.rules.is_empty() { 0 } else { factor.n_columns() }
         ];
-        Self { round, places, single: options.single, verifier }
+        Self { round, places, verifier }
     }
 
     pub fn run(&mut self) {
@@ -146,7 +142,7 @@ impl<'a> Worker<'a> {
             self.queue(task.clone());
             return Ok(());
         }
-        let rounding = RoundingBounds::new(factor, task, &projection, f64::EPSILON);
+        let rounding = RoundingBounds::new(factor, task, &projection);
         let loose = if saturated || projection.rss() <= problem.exact_rss || rounding.is_useless() {
             // Ties are settled by the indices, which are known once no shared column is free.
             let undecided = self.verifier.aliases.undecided;
@@ -244,7 +240,8 @@ impl<'a> Worker<'a> {
                     rounding: &rounding,
                     rules,
                 };
-                self.walk(start, effort(&self.verifier))
+                let effort = effort(&self.verifier);
+                dispatch!(simd => walk(simd, start, effort, &mut self.verifier))
             }
         }
     }
@@ -322,23 +319,6 @@ impl<'a> Worker<'a> {
             return self.branch(task, task.free.len() - 1);
         }
         task.in_blocks(BLOCK).into_iter().for_each(|block| self.queue(block));
-    }
-
-    /// Runs the depth-first search on `task`, in `f32` if that is allowed and its rounding margin
-    /// is tight enough.
-    fn walk(&mut self, start: Start, effort: Effort) -> Result<()> {
-        let (Start { task, projection, .. }, verifier) = (start, &mut self.verifier);
-        // The bounds from the inverse Gram matrix need double precision to be sharp.
-        if self.single && start.inverse.is_none() {
-            let factor = &verifier.problem.factor;
-            let rounding = RoundingBounds::new(factor, task, projection, <f32 as Scalar>::EPSILON);
-            if rounding.is_sharp_at(verifier.thresholds[task.max_size()].rss) {
-                let start = Start { rounding: &rounding, ..start };
-                self.single = dispatch!(simd => walk::<f32x8<_>>(simd, start, effort, verifier))?;
-                return Ok(());
-            }
-        }
-        dispatch!(simd => walk::<f64x4<_>>(simd, start, effort, verifier)).map(|_| ())
     }
 }
 

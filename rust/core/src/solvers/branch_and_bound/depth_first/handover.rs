@@ -1,16 +1,16 @@
 //! Turning nodes back into tasks: to stop, to split work off for an idle worker, or to be rebuilt.
 
+use fearless_simd::f64x4;
 use fearless_simd::prelude::*;
 
 use super::DepthFirst;
-use crate::solvers::branch_and_bound::lanes::Lanes;
 use crate::solvers::branch_and_bound::node::Node;
 use crate::tree::Task;
 
-impl<V: Lanes> DepthFirst<'_, '_, V> {
+impl<S: Simd> DepthFirst<'_, '_, S> {
     /// Queues all that is still open.
     #[inline(never)]
-    pub(super) fn unwind(&mut self, stack: &[Node<V>]) {
+    pub(super) fn unwind(&mut self, stack: &[Node<f64x4<S>>]) {
         // The deepest tasks go last, and so are taken first.
         for node in stack.iter().filter(|node| node.is_open()) {
             self.task_of(node)
@@ -21,7 +21,7 @@ impl<V: Lanes> DepthFirst<'_, '_, V> {
     }
 
     #[inline(never)]
-    pub(super) fn defer(&mut self, node: &mut Node<V>) {
+    pub(super) fn defer(&mut self, node: &mut Node<f64x4<S>>) {
         let task = self.task_of(node);
         self.effort.defer(task);
         node.close();
@@ -29,7 +29,7 @@ impl<V: Lanes> DepthFirst<'_, '_, V> {
 
     /// Splits off the largest piece of work on the stack for an idle worker.
     #[inline(never)]
-    pub(super) fn split_off(&mut self, stack: &mut [Node<V>]) {
+    pub(super) fn split_off(&mut self, stack: &mut [Node<f64x4<S>>]) {
         let top = stack.len() - 1;
         let Some(index) = stack.iter().position(Node::is_open) else { return };
         let node = &mut stack[index];
@@ -58,7 +58,7 @@ impl<V: Lanes> DepthFirst<'_, '_, V> {
     }
 
     #[inline(never)]
-    fn task_of(&mut self, node: &Node<V>) -> Task {
+    fn task_of(&mut self, node: &Node<f64x4<S>>) -> Task {
         let mut bounds: Vec<f64> =
             node.sizes.clone().map(|size| self.start.task.bound(size)).collect();
         if node.bounded {

@@ -8,13 +8,17 @@
 mod bound_payoff;
 mod candidates;
 mod handover;
+mod single;
 
 use std::mem::swap;
 
+use fearless_simd::{Simd, f64x4};
+
 use self::bound_payoff::{BOUNDED_STEP, BoundPayoff, step_cost};
+use self::single::{FEWEST_COLUMNS, SingleScreen};
 use super::bounds::Bounds;
 use super::kernels::{PairTest, eliminate};
-use super::lanes::{Lanes, set};
+use super::lanes::set;
 use super::majorant::Majorant;
 use super::node::Node;
 use super::node_matrix::{Pivot, start_of};
@@ -22,21 +26,13 @@ use super::projection::{Inverse, Projection};
 use super::round::{Effort, deepest};
 use super::rounding_bounds::RoundingBounds;
 use super::verifier::Verifier;
+use crate::Result;
 use crate::constraints::Rules;
 use crate::constraints::propagate::{Place, Verdict};
 use crate::tree::Task;
-use crate::{Result, Scalar};
 
 /// The weights are renewed in nodes with this much room, once a tenth of the columns have gone.
 const ROOM_FOR_RENEWAL: usize = 11;
-
-/// The false positives and deferred nodes that `f32` is allowed at the start, so that a few near
-/// ties do not end its use.
-const FALSE_POSITIVE_ALLOWANCE: u64 = 64;
-
-/// One more is allowed for this many nodes. Each costs a Householder QR, so a higher rate would use
-/// up what `f32` saves.
-const NODES_PER_FALSE_POSITIVE: u64 = 32;
 
 /// All that a depth-first search starts from.
 #[derive(Clone, Copy)]
@@ -49,17 +45,17 @@ pub(super) struct Start<'a> {
 }
 
 /// Searches a task, and queues whatever it leaves open. An error means that nothing was done.
-///
-/// Returns false if the rounding margin of the arithmetic was too loose for the data.
 #[inline(always)]
-pub(super) fn walk<V: Lanes>(
-    simd: V::Level,
+pub(super) fn walk<S: Simd>(
+    simd: S,
     start: Start,
     effort: Effort,
     verifier: &mut Verifier,
-) -> Result<bool> {
+) -> Result<()> {
     let count = start.task.free.len();
-    let mut search = DepthFirst::<V> {
+    let has_single =
+        verifier.problem.options.single && count >= FEWEST_COLUMNS && start.task.room() > 2;
+    let mut search = DepthFirst {
         simd,
         fixed: start.task.fixed.clone(),
         gram_thresholds: Vec::new(),
@@ -71,6 +67,7 @@ pub(super) fn walk<V: Lanes>(
         bounds: Bounds::new(simd, count, start.rounding),
         majorant: Majorant::new(),
         payoff: BoundPayoff::default(),
+        single: has_single.then(|| SingleScreen::new(simd, count)),
         places: Vec::new(),
         dependents: Vec::new(),
         partners: Vec::new(),
@@ -79,29 +76,33 @@ pub(super) fn walk<V: Lanes>(
         verifier,
     };
     let root = search.root()?;
-    Ok(!root.is_open() || search.run(root))
+    if root.is_open() {
+        search.run(root);
+    }
+    Ok(())
 }
 
 /// The state of one depth-first search, apart from its stack of nodes.
 ///
 /// A step on `m` free columns costs `O(m^2)` operations, and screens up to `m^2 / 2` subsets. A
 /// node whose pivots are too small, or for which the stack has no room, is deferred as a task.
-struct DepthFirst<'a, 'b, V: Lanes> {
-    simd: V::Level,
+struct DepthFirst<'a, 'b, S: Simd> {
+    simd: S,
     start: Start<'a>,
     verifier: &'a mut Verifier<'b>,
     /// Each node on the stack has a prefix of these as its fixed columns.
     fixed: Vec<usize>,
     /// The verifier's thresholds at `version`, by size, in the units of each matrix.
-    gram_thresholds: Vec<V::Real>,
-    inverse_thresholds: Vec<V::Real>,
+    gram_thresholds: Vec<f64>,
+    inverse_thresholds: Vec<f64>,
     version: u64,
-    gram_pivot: Pivot<V>,
-    inverse_pivot: Pivot<V>,
-    test: PairTest<V>,
-    bounds: Bounds<V>,
-    majorant: Majorant<V>,
+    gram_pivot: Pivot<f64x4<S>>,
+    inverse_pivot: Pivot<f64x4<S>>,
+    test: PairTest<f64x4<S>>,
+    bounds: Bounds<f64x4<S>>,
+    majorant: Majorant<f64x4<S>>,
     payoff: BoundPayoff,
+    single: Option<SingleScreen<S>>,
     places: Vec<Place>,
     dependents: Vec<usize>,
     /// For each free column, another that the rules demand beside it.
@@ -109,20 +110,20 @@ struct DepthFirst<'a, 'b, V: Lanes> {
     effort: Effort<'a>,
 }
 
-impl<V: Lanes> DepthFirst<'_, '_, V> {
+impl<S: Simd> DepthFirst<'_, '_, S> {
     /// Forms the root's shifted matrices, and screens its subsets with up to two more columns.
     #[inline(always)]
-    fn root(&mut self) -> Result<Node<V>> {
+    fn root(&mut self) -> Result<Node<f64x4<S>>> {
         let Start { task, projection, inverse, rounding, .. } = self.start;
         let (simd, interrupt, count) = (self.simd, self.verifier.interrupt, task.free.len());
-        let mut root = Node::<V>::new(simd, count, task.room() > 1, inverse.is_some());
+        let mut root = Node::new(simd, count, task.room() > 1, inverse.is_some());
         (root.fixed, root.sizes) = (task.fixed.len(), task.min_size..task.max_size() + 1);
         root.free.clone_from(&task.free);
         root.ruled = !self.start.rules.is_empty();
         for (position, shift) in rounding.shifts[..count].iter().enumerate() {
-            set(&mut root.gram.diagonal, position, V::Real::of(1.0 - shift));
+            set(&mut root.gram.diagonal, position, 1.0 - shift);
         }
-        root.gram.corner = V::Real::of(1.0 - rounding.shifts[count]);
+        root.gram.corner = 1.0 - rounding.shifts[count];
         root.gram.load(&projection.residuals, interrupt)?;
 
         for size in task.min_size..root.sizes.end.min(root.fixed + 3) {
@@ -145,16 +146,14 @@ impl<V: Lanes> DepthFirst<'_, '_, V> {
         Ok(root)
     }
 
-    /// Searches below `root` until it is done or must stop, and queues what is still open. Returns
-    /// false if `f32` gave too many false positives.
+    /// Searches below `root` until it is done or must stop, and queues what is still open.
     #[inline(always)]
-    fn run(&mut self, root: Node<V>) -> bool {
+    fn run(&mut self, root: Node<f64x4<S>>) {
         let (count, bounded) = (root.free.len(), root.bounded);
-        let node_bytes = size_of::<V>() * start_of::<V>(root.tiles()) * (1 + usize::from(bounded));
+        let node_bytes =
+            size_of::<f64x4<S>>() * start_of::<f64x4<S>>(root.tiles()) * (1 + usize::from(bounded));
         let deepest = deepest(node_bytes);
         let (mut stack, mut height) = (vec![root], 1);
-        let false_positives = self.verifier.false_positives;
-        let mut sharp = true;
 
         while height > 0 {
             if !stack[height - 1].is_open() {
@@ -162,12 +161,7 @@ impl<V: Lanes> DepthFirst<'_, '_, V> {
                 continue;
             }
             if self.effort.is_poll_due() {
-                let wasted = self.verifier.false_positives - false_positives
-                    + self.effort.n_deferred() as u64;
-                sharp = V::Real::EPSILON == f64::EPSILON
-                    || wasted
-                        <= FALSE_POSITIVE_ALLOWANCE + self.effort.nodes / NODES_PER_FALSE_POSITIVE;
-                if !sharp || self.effort.should_stop(self.verifier.interrupt) {
+                if self.effort.should_stop(self.verifier.interrupt) {
                     break;
                 }
                 if self.effort.should_split() {
@@ -178,6 +172,9 @@ impl<V: Lanes> DepthFirst<'_, '_, V> {
                 stack.push(Node::new(self.simd, count, true, bounded));
             }
             let [node, child] = &mut stack[height - 1..=height] else { unreachable!() };
+            if self.single.is_some() && self.skip_in_single(node) {
+                continue;
+            }
             if self.step(node, child) {
                 if !node.is_open() {
                     swap(node, child);
@@ -190,12 +187,41 @@ impl<V: Lanes> DepthFirst<'_, '_, V> {
         }
 
         self.unwind(&stack[..height]);
-        sharp
+    }
+
+    /// Drops the last columns of `node` for as long as `f32` shows that no subset with them wins.
+    /// Says whether it stopped only because a poll is due.
+    #[inline(always)]
+    fn skip_in_single(&mut self, node: &mut Node<f64x4<S>>) -> bool {
+        let fewest = FEWEST_COLUMNS.max(node.split_columns + 2);
+        if node.bounded || node.ruled || node.room() != 3 || node.free.len() < fewest {
+            return false;
+        }
+        self.update_thresholds();
+        let Some(single) = &mut self.single else { return false };
+        let mut count = node.free.len();
+        if !single.pays(count) {
+            return false;
+        }
+        if !std::mem::replace(&mut node.is_in_single, true) {
+            single.load(&node.gram, count);
+        }
+        let threshold = self.gram_thresholds[node.fixed + 3];
+        while count >= fewest && !self.effort.is_poll_due() && single.rules_out(count, threshold) {
+            self.effort.work += step_cost(count);
+            count -= 1;
+        }
+        let skipped = (node.free.len() - count) as u64;
+        node.gram.truncate(count..node.free.len());
+        node.free.truncate(count);
+        self.effort.nodes += skipped;
+        self.effort.single_nodes += skipped;
+        self.effort.is_poll_due()
     }
 
     /// Branches `node` once. Says whether `child` now holds an open node.
     #[inline(always)]
-    fn step(&mut self, node: &mut Node<V>, child: &mut Node<V>) -> bool {
+    fn step(&mut self, node: &mut Node<f64x4<S>>, child: &mut Node<f64x4<S>>) -> bool {
         self.update_thresholds();
         self.fixed.truncate(node.fixed);
         let (simd, count) = (self.simd, node.free.len());
@@ -231,7 +257,7 @@ impl<V: Lanes> DepthFirst<'_, '_, V> {
             self.bounds.narrow(simd, node, &self.inverse_thresholds);
             if node.is_open() {
                 let (source, pivot) = (&child.inverse.entries, &self.inverse_pivot);
-                eliminate::<V, true, false>(
+                eliminate::<_, true, false>(
                     simd,
                     source,
                     pivot,
@@ -247,15 +273,15 @@ impl<V: Lanes> DepthFirst<'_, '_, V> {
 
     /// Makes `child` from `node`, which has just lost the column. Says whether it stays open.
     #[inline(always)]
-    fn fix(&mut self, node: &Node<V>, child: &mut Node<V>) -> bool {
+    fn fix(&mut self, node: &Node<f64x4<S>>, child: &mut Node<f64x4<S>>) -> bool {
         let (simd, tiles, pairs) = (self.simd, node.tiles(), node.fixed + 3);
         (child.fixed, child.bounded) = (node.fixed + 1, false);
         child.gram.eliminate_from(&node.gram, &self.gram_pivot, tiles);
         let mut sound = true;
         if child.room() > 2 {
             child.free.clone_from(&node.free);
-            sound = child.gram.is_above(simd, V::Real::of(self.start.rounding.pivot_floor), tiles);
-            (child.split_columns, child.on_trial) = (0, false);
+            sound = child.gram.is_above(simd, self.start.rounding.pivot_floor, tiles);
+            (child.split_columns, child.on_trial, child.is_in_single) = (0, false, false);
             if node.bounded && sound {
                 child.weights.copy_from(&node.weights, tiles);
                 self.bounds.narrow(simd, child, &self.inverse_thresholds);
@@ -269,12 +295,12 @@ impl<V: Lanes> DepthFirst<'_, '_, V> {
 
         let (source, pivot) = (&node.gram.entries, &self.gram_pivot);
         if child.sizes.start > pairs {
-            eliminate::<V, true, false>(simd, source, pivot, &mut child.gram, &self.test, tiles);
+            eliminate::<_, true, false>(simd, source, pivot, &mut child.gram, &self.test, tiles);
         } else {
             self.test.prepare(simd, &child.gram, self.gram_thresholds[pairs], tiles);
             // Most children end here, and their matrix is never stored.
             if child.room() == 2
-                && !eliminate::<V, false, true>(
+                && !eliminate::<_, false, true>(
                     simd,
                     source,
                     pivot,
@@ -285,7 +311,7 @@ impl<V: Lanes> DepthFirst<'_, '_, V> {
             {
                 return false;
             }
-            if eliminate::<V, true, true>(simd, source, pivot, &mut child.gram, &self.test, tiles)
+            if eliminate::<_, true, true>(simd, source, pivot, &mut child.gram, &self.test, tiles)
                 && self.verify_pairs(&child.gram, &node.free).is_err()
             {
                 child.free.clone_from(&node.free);
@@ -304,7 +330,7 @@ impl<V: Lanes> DepthFirst<'_, '_, V> {
     }
 
     #[inline(always)]
-    fn renew_if_due(&mut self, node: &mut Node<V>) {
+    fn renew_if_due(&mut self, node: &mut Node<f64x4<S>>) {
         if node.room() >= ROOM_FOR_RENEWAL && node.free.len() * 10 / 9 < node.weights.renewed_at {
             // After an interrupt the old weights are still valid.
             let _ =
@@ -314,7 +340,12 @@ impl<V: Lanes> DepthFirst<'_, '_, V> {
 
     /// Returns the position to branch on, and closes whichever branch the rules forbid.
     #[inline(never)]
-    fn apply_rules(&mut self, node: &mut Node<V>, child: &mut Node<V>, position: usize) -> usize {
+    fn apply_rules(
+        &mut self,
+        node: &mut Node<f64x4<S>>,
+        child: &mut Node<f64x4<S>>,
+        position: usize,
+    ) -> usize {
         let problem = self.verifier.problem;
         let rules = self.start.rules;
         self.places.resize(problem.factor.n_columns(), Place::Out);

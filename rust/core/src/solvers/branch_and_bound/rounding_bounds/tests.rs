@@ -45,14 +45,14 @@ impl Case {
         Self { problem, task, projection }
     }
 
-    fn rounding(&self, epsilon: f64) -> RoundingBounds {
-        RoundingBounds::new(&self.problem.factor, &self.task, &self.projection, epsilon)
+    fn rounding(&self) -> RoundingBounds {
+        RoundingBounds::new(&self.problem.factor, &self.task, &self.projection)
     }
 
     /// The bounds and the computed RSS of the full model, if the inverse Gram matrix is usable.
     fn admitted(&self) -> Option<(RoundingBounds, f64)> {
         let inverse = self.projection.inverse(&[], &Interrupt::never()).unwrap();
-        let mut rounding = self.rounding(f64::EPSILON);
+        let mut rounding = self.rounding();
         rounding.admit(&self.task, &self.projection, &inverse).then_some((rounding, inverse.rss))
     }
 
@@ -69,30 +69,30 @@ impl Case {
         by_qr(self.problem.extended(), &columns).min(by_qr(&self.problem.factor, &columns))
     }
 
-    /// The RSS by elimination in `T` on the shifted Gram matrix. `None` if a pivot is not
+    /// The RSS by elimination on the shifted Gram matrix. `None` if a pivot is not
     /// positive: the quadratic then has no minimum, and the screen passes the subset.
-    fn gram_rss<T: Scalar>(&self, positions: &[usize], shifts: &[f64]) -> Option<f64> {
+    fn gram_rss(&self, positions: &[usize], shifts: &[f64]) -> Option<f64> {
         let residuals = &self.projection.residuals;
         let order = [positions, &[self.projection.count()]].concat();
         let entry = |a: usize, b: usize| {
             let products =
                 (0..residuals.height()).map(|row| residuals[(row, a)] * residuals[(row, b)]);
-            T::of(if a == b { 1.0 - shifts[a] } else { products.sum() })
+            if a == b { 1.0 - shifts[a] } else { products.sum() }
         };
-        let mut gram: Vec<Vec<T>> =
+        let mut gram: Vec<Vec<f64>> =
             order.iter().map(|&a| order.iter().map(|&b| entry(a, b)).collect()).collect();
         let last = positions.len();
         for pivot in 0..last {
-            if gram[pivot][pivot] <= T::ZERO {
+            if gram[pivot][pivot] <= 0.0 {
                 return None;
             }
             for a in pivot + 1..=last {
                 for b in pivot + 1..=a {
-                    gram[a][b] = gram[a][b] - gram[a][pivot] / gram[pivot][pivot] * gram[b][pivot];
+                    gram[a][b] -= gram[a][pivot] / gram[pivot][pivot] * gram[b][pivot];
                 }
             }
         }
-        Some(gram[last][last].to_f64())
+        Some(gram[last][last])
     }
 }
 
@@ -106,14 +106,12 @@ fn thresholds_are_never_tightened() {
         let admitted = case.admitted();
         for threshold in thresholds().chain([f64::INFINITY]) {
             let exact = threshold / case.projection.rss();
-            for epsilon in [f64::EPSILON, <f32 as Scalar>::EPSILON] {
-                assert!(case.rounding(epsilon).gram_threshold(threshold) >= exact);
-            }
+            assert!(case.rounding().gram_threshold(threshold) >= exact);
             assert!(
                 admitted.iter().all(|(rounding, _)| rounding.inverse_threshold(threshold) >= exact)
             );
         }
-        let rounding = case.rounding(f64::EPSILON);
+        let rounding = case.rounding();
         assert!(
             rounding.gram_threshold(-1e-300) < 0.0 && rounding.inverse_threshold(-1e-300) < 0.0
         );
@@ -124,7 +122,7 @@ fn thresholds_are_never_tightened() {
 fn proven_inverts_the_inverse_threshold_on_the_safe_side() {
     let mut checked = 0;
     for case in Case::all() {
-        assert_eq!(case.rounding(f64::EPSILON).proven(1.0), 0.0);
+        assert_eq!(case.rounding().proven(1.0), 0.0);
         let Some((rounding, full_rss)) = case.admitted() else { continue };
         for threshold in thresholds() {
             assert!(rounding.proven(rounding.inverse_threshold(threshold)) <= threshold);
@@ -137,15 +135,16 @@ fn proven_inverts_the_inverse_threshold_on_the_safe_side() {
     assert!(checked >= 12, "only {checked} cases have a usable inverse");
 }
 
-fn assert_the_shifted_gram_matrix_bounds_the_rss<T: Scalar>() {
+#[test]
+fn the_shifted_gram_matrix_bounds_the_rss() {
     let mut lost_without_shifts = 0;
     for (number, case) in Case::all().enumerate() {
-        let rounding = case.rounding(T::EPSILON);
+        let rounding = case.rounding();
         for mask in 0..1 << (K - 1) {
             let positions: Vec<usize> = (0..K - 1).filter(|j| mask >> j & 1 == 1).collect();
             let threshold = rounding.gram_threshold(case.rss(&positions));
             let is_lost =
-                |shifts| case.gram_rss::<T>(&positions, shifts).is_some_and(|rss| rss > threshold);
+                |shifts| case.gram_rss(&positions, shifts).is_some_and(|rss| rss > threshold);
             assert!(!is_lost(&rounding.shifts), "case {number}, positions {positions:?}");
             lost_without_shifts += usize::from(is_lost(&[0.0; K]));
         }
@@ -154,20 +153,10 @@ fn assert_the_shifted_gram_matrix_bounds_the_rss<T: Scalar>() {
 }
 
 #[test]
-fn the_shifted_gram_matrix_bounds_the_rss_in_double() {
-    assert_the_shifted_gram_matrix_bounds_the_rss::<f64>();
-}
-
-#[test]
-fn the_shifted_gram_matrix_bounds_the_rss_in_single() {
-    assert_the_shifted_gram_matrix_bounds_the_rss::<f32>();
-}
-
-#[test]
 fn the_margin_is_tight_unless_a_free_column_nearly_repeats_a_fixed_one() {
     let case = Case::new(0, 1.0);
-    let (rounding, unit) = (case.rounding(f64::EPSILON), case.projection.rss());
-    assert!(rounding.gram_threshold(unit) < 1.0 + 1e-6 && rounding.is_sharp_at(unit));
+    let (rounding, unit) = (case.rounding(), case.projection.rss());
+    assert!(rounding.gram_threshold(unit) < 1.0 + 1e-6);
     assert_eq!(rounding.loose_column(), None);
-    assert_eq!(Case::new(0, 1e-11).rounding(f64::EPSILON).loose_column(), Some(0));
+    assert_eq!(Case::new(0, 1e-11).rounding().loose_column(), Some(0));
 }

@@ -1,0 +1,127 @@
+"""More digits for the fits that double precision serves badly, from the rows themselves."""
+
+import bisect
+import functools
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from typing import Self
+
+import numpy as np
+
+from subsetry import _core
+from subsetry._inputs import Data
+from subsetry._least_squares import rounding
+from subsetry._least_squares.fit import Fit
+from subsetry._least_squares.rational import ExactFit, Moments, fit_seconds
+from subsetry._least_squares.rounding import Bounds, nearest
+from subsetry.errors import DependenceError
+
+#: A number is refined if its likely relative error is above this.
+TOLERATED = 1e-12
+
+# Rows are copied for their reduction in blocks of this many values.
+_BLOCK_VALUES = 1 << 22
+# The seconds of exact arithmetic that are spent on any bounds, and on loose ones.
+_QUICK, _PATIENT = 0.02, 2.0
+
+
+def is_doubtful(fit: Fit) -> bool:
+    """Whether a fit in double may lack some of the digits that are promised."""
+    # The error of a coefficient has been seen to pass its estimate by a tenth.
+    return 2 * rounding.likely_error(fit) > TOLERATED or rounding.may_be_zero(fit)
+
+
+class Refinement:
+    """The rows of some columns, and their factor in extended precision once it is needed.
+
+    Columns are named by their indices. With `rounds`, coefficients are correctly rounded.
+    """
+
+    def __init__(
+        self, rows: Data, columns: Sequence[int], threads: int = 1, *, rounds: bool = False
+    ) -> None:
+        self._rows: Data | None = rows
+        self._columns, self._threads, self.rounds = columns, threads, rounds
+
+    def without_rows(self) -> Self:
+        """Reduce the rows now, and let go of them."""
+        _ = self._factor
+        self._rows = None
+        return self
+
+    @functools.cached_property
+    def _factor(self) -> _core.Factor:
+        rows = self._rows
+        assert rows is not None
+        wanted = [bisect.bisect_left(rows.columns, column) for column in self._columns]
+        length = max(_BLOCK_VALUES // (len(wanted) + 1), 8 * len(wanted))
+
+        def reduced(start: int) -> _core.Factor:
+            block = slice(start, start + length)
+            x = rows.x[block] if len(wanted) == len(rows.columns) else rows.x[block][:, wanted]
+            weights = None if rows.weights is None else rows.weights[block]
+            y, intercept = rows.y[block], rows.intercept
+            return _core.Factor.reduce(x, y, weights, intercept, "extended", self._threads)
+
+        return functools.reduce(_core.Factor.merged, map(reduced, range(0, len(rows.y), length)))
+
+    def holds(self, indices: Sequence[int]) -> bool:
+        return set(self._columns).issuperset(indices)
+
+    def _places(self, indices: Sequence[int]) -> list[int]:
+        return [bisect.bisect_left(self._columns, index) for index in indices]
+
+    def _exact(self, indices: Sequence[int]) -> ExactFit | None:
+        return None if self._rows is None else Moments(self._rows, indices).fit(indices)
+
+    def rss(self, subsets: Sequence[Sequence[int]]) -> list[float]:
+        """The RSS of each of the ascending `subsets`."""
+        values = []
+        assessed = self._factor.assess([self._places(subset) for subset in subsets])
+        for subset, (rss, exposure) in zip(subsets, assessed, strict=True):
+            exact = rounding.rss_error(rss, exposure) > TOLERATED and self._exact(subset)
+            values.append(nearest(exact.rss) if exact else rss)
+        return values
+
+    def _extended(self, fit: Fit, indices: Sequence[int]) -> Fit:
+        # At the very edge of dependence the two precisions can disagree.
+        with suppress(DependenceError):
+            return fit if self.rounds else Fit.of(self._factor, self._places(indices))
+        return fit
+
+    def improved(self, fit: Fit, indices: Sequence[int]) -> Fit:
+        """`fit`, which is of the ascending `indices`, or a better one if it needs that."""
+        if self.rounds:
+            is_enough = rounding.is_correctly_rounded(fit)
+        elif not (is_enough := not is_doubtful(fit)):
+            fit = self._extended(fit, indices)
+            is_enough = rounding.likely_error(fit) <= TOLERATED
+        exact = None if is_enough else self._exact(indices)
+        return fit if exact is None else _with_exact(fit, exact)
+
+    def bounds(self, fit: Fit, indices: Sequence[int]) -> Bounds:
+        """Exact where that is quick, or where it is needed and affordable."""
+        seconds = math.inf if self._rows is None else fit_seconds(self._rows, len(indices))
+        if seconds > _QUICK:
+            bounds = Bounds.of_fit(self._extended(fit, indices))
+            if bounds.is_tight or seconds > _PATIENT:
+                return bounds
+        exact = self._exact(indices)
+        assert exact is not None
+        return Bounds.of_exact([exact.rss, *exact.coef])
+
+
+def _with_exact(fit: Fit, exact: ExactFit) -> Fit:
+    """The unit errors stay: they lose digits only to the condition, and never to its square."""
+    coef = [nearest(value) for value in exact.coef]
+    pairs = zip(exact.coef, coef, strict=True)
+    rest = [float(value - Fraction(near)) if math.isfinite(near) else 0.0 for value, near in pairs]
+    return replace(
+        fit,
+        coef=np.array(coef, dtype=np.float64),
+        intercept=nearest(exact.intercept),
+        remainders=replace(fit.remainders, coef=np.array(rest, dtype=np.float64), intercept=0.0),
+    )

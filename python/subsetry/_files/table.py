@@ -1,7 +1,7 @@
 """A file's columns, with what is needed to speak of them as the user sees them."""
 
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -15,6 +15,9 @@ from subsetry.errors import InputError
 #: Numbers with NaN in the gaps, booleans that are masked in the gaps, or a factor.
 Column = NDArray[Any] | Variable
 RowNumbers = NDArray[np.int64]
+
+# A column with more different texts holds identifiers, and its memory must not grow with the rows.
+_MOST_SPELLINGS = 10_000
 
 
 class Batch(NamedTuple):
@@ -41,6 +44,12 @@ class FileTable:
     doubts: dict[str, str] = field(default_factory=dict)
     gap_words: dict[str, str] = field(default_factory=dict)
     """For a factor, a word such as NA that was taken for a gap without the user's saying so."""
+    date_orders: dict[str, str | None] = field(default_factory=dict)
+    """The columns read as dates, each with its order of day and month if only one has fitted."""
+    value_labels: dict[str, Mapping[Any, str]] = field(default_factory=dict)
+    """For a column of codes, the label of each that has one, whether it was applied or not."""
+    empty: set[str] = field(default_factory=set)
+    """The columns whose one fault is that they have no values."""
     row_names: list[str] = field(default_factory=list)
     """The columns that label the rows."""
     batches: Iterator[Batch] | None = None
@@ -75,6 +84,7 @@ class FileTable:
         """Keep a column that has been read."""
         values = column.values if isinstance(column, Variable) else np.ma.getdata(column)
         if self.whole and np.isnan(values).all():
+            self.empty.add(name)
             self.faults[name] = (
                 f"Column {quote(name)} has no values. "
                 f"Pass {flag('--exclude', name)} to leave it out."
@@ -102,9 +112,11 @@ class FileTable:
 def warn_of_twin_levels(factor: Variable, numbers: RowNumbers, spellings: dict[str, str]) -> bool:
     """Point out "Oslo" beside "oslo". They are not merged, since "Aa" is not "AA".
 
-    `spellings` carries the levels of earlier rows. Returns whether there was a warning.
+    `spellings` carries the levels of earlier rows. Returns whether to stop looking.
     """
     levels = factor.levels or ()
+    if len(spellings) > _MOST_SPELLINGS:
+        return True
     keys = [unicodedata.normalize("NFKC", level).casefold().rstrip(".") for level in levels]
     pairs = dict(zip(keys, levels, strict=True))
     if len(pairs) == len(levels) and all(spellings.get(k, v) == v for k, v in pairs.items()):

@@ -12,8 +12,11 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import subsetry as ss
-from subsetry._least_squares import reduced_data, refinement
+from subsetry._inputs import prepare
+from subsetry._inputs.spec import DataSpec
+from subsetry._least_squares import rational, reduced_data, refinement
 from subsetry.errors import AccuracyWarning, InputError
+from subsetry.sklearn import SubsetRegressor
 from tests.support.rational_fits import rational_fit
 
 RNG = np.random.default_rng(0)
@@ -32,7 +35,7 @@ def assert_twelve_digits(model, X, y, weights=None):
     errors = [model.intercept_standard_error, *model.standard_errors]
     assert error([model.rss], [exact.rss]) < 1e-12
     assert error([model.intercept, *model.coef], exact.coef) < 1e-12
-    assert error(np.square(errors), variance * exact.inverse.diagonal()) < 2e-12
+    assert error([Fraction(e) ** 2 for e in errors], variance * exact.inverse.diagonal()) < 2e-12
     return exact
 
 
@@ -65,6 +68,7 @@ def test_raw_powers_keep_their_digits_and_so_do_predictions(weights):
         lambda X, y: ss.best_subsets(X, y, criterion="bic", precision="single").select(),
         lambda X, y: ss.best_subsets(ss.Factorization(X, y, precision="extended")).models[-1],
         lambda X, y: ss.forward(ss.Factorization(X, y, precision="extended")).models[-1],
+        lambda X, y: SubsetRegressor(size=5).fit(X, y).model_,
         lambda X, y: ss.inference.cross_validate(X, y, folds=3).best(),
     ],
 )
@@ -72,6 +76,49 @@ def test_every_verb_reports_refined_models(search):
     model = search(YEARS[:, :5], WAVE)
     assert model.size >= 4
     assert_twelve_digits(model, YEARS, WAVE)
+
+
+def test_an_estimator_predicts_with_its_further_digits_and_keeps_no_rows():
+    estimator, exact = SubsetRegressor(size=6).fit(YEARS, WAVE), rational_fit(YEARS, WAVE)
+    assert error(estimator.predict(YEARS[:5]), [exact.at(row)[0] for row in YEARS[:5]]) < 1e-12
+    assert WAVE.tobytes() not in pickle.dumps(estimator)
+
+
+def test_cp_of_the_full_model_is_its_number_of_coefficients():
+    assert ss.best_subsets(YEARS, WAVE).best(6).cp == pytest.approx(7, rel=1e-12)
+
+
+@pytest.mark.parametrize("scale", [1e-140, 1e150])
+def test_a_response_of_extreme_size(scale):
+    assert_twelve_digits(ss.best_subsets(YEARS, WAVE * scale).best(6), YEARS, WAVE * scale)
+
+
+@pytest.mark.parametrize("intercept", [True, False])
+@pytest.mark.parametrize("zeros", [True, False])
+def test_corrections_reach_the_last_digit_of_a_larger_model(intercept, zeros, monkeypatch):
+    monkeypatch.setattr(rational.Moments, "fit", None)
+    monkeypatch.setattr(rational, "_QUICK_ELIMINATION", 0)
+    rng = np.random.default_rng(2)
+    X = np.column_stack([YEARS[:, :5], rng.integers(-9, 9, (71, 4))])
+    y = X[:, 5] - 3 * X[:, 8] if zeros else WAVE
+    options = {"weights": WEIGHTS, "intercept": intercept}
+    model = ss.Factorization(X, y, precision="extended", **options).fit()
+    data = prepare(X, y, DataSpec(None, intercept, WEIGHTS, "raise"))
+    found = rational.Moments(data, range(9)).rounded(range(9), model._fit)
+    exact = rational_fit(X, y, **options)
+    truth = [exact.rss, *exact.coef[intercept:], exact.coef[0] * intercept]
+    for (low, high), value in zip(found.ends(), truth, strict=True):
+        assert low <= value <= high
+        assert float(low) == float(high)
+
+
+def test_a_zero_that_is_no_exact_fit_gets_a_warning_and_few_digits():
+    X = np.random.default_rng(0).standard_normal((50, 2))
+    with pytest.warns(AccuracyWarning, match="Subtract a constant"):
+        model = ss.best_subsets(X, 1.7e15 + np.round(5 * X[:, 0] + X[:, 1])).best(1)
+    assert (model.rss, model.guaranteed_digits < 2) == (0, True)
+    with pytest.warns(AccuracyWarning, match="Rescale y"):
+        ss.best_subsets(X[:, :1], (X[:, 0] + 1e-10 * X[:, 1]) * 1e-150)
 
 
 def test_rows_too_many_to_keep_are_refined_at_once(monkeypatch):

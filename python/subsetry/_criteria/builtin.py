@@ -134,7 +134,7 @@ def _cp_floored(variance: float | None = None) -> Criterion:
 
     def formula(regression: ReducedData, rss: Array, p: Array) -> Array:
         omitted = regression.full.rank + regression.intercept - p
-        bias = (rss - regression.full.rss) / s2(regression) - omitted
+        bias = (rss - regression.full_rss) / s2(regression) - omitted
         return np.asarray(p + np.maximum(bias, 0))
 
     return Criterion("cp_floored", "Floored Cp", formula, _NO_VARIANCE)

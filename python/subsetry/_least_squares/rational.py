@@ -2,11 +2,13 @@
 
 The cross-products are summed without rounding, and eliminated without fractions (Bareiss, 1968),
 so their condition does not matter. The integers grow with each step, and the cost with the fifth
-power of the size.
+power of the size. A larger fit is instead corrected against its exact gradient, until its error is
+proved too small to matter.
 """
 
 import bisect
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from itertools import islice
 from typing import NamedTuple
@@ -15,27 +17,47 @@ import numpy as np
 
 from subsetry import _core
 from subsetry._inputs import Data
+from subsetry._least_squares.fit import Fit
 
 # The seconds for one row and pair of columns, for an operation on integers, and for a pair of bits
 # in it. They only ration the work, so a slower machine gives the same results.
 _PRODUCT, _OPERATION, _BITS = 5e-9, 6e-8, 1.7e-12
-# The bits in the sum of squares of an ordinary column.
-_USUAL_BITS = 130
+# The seconds that the corrections of a fit take for each pair of columns.
+_CORRECTIONS = 1e-5
+# An elimination that takes less is quicker than corrections.
+_QUICK_ELIMINATION = 1e-3
+# A correction gains at most the bits of a float64. A coefficient of zero needs over 1,074.
+_BITS_PER_CORRECTION, _MOST_CORRECTIONS = 56, 400
 
 
 class ExactFit(NamedTuple):
     rss: Fraction
     coef: list[Fraction]
     intercept: Fraction
+    #: How far each of those, in that order, can be from the exact value. Empty if they are exact.
+    radii: Sequence[Fraction] = ()
+
+    def ends(self) -> list[tuple[Fraction, Fraction]]:
+        """The ends of the enclosure of the RSS, of each coefficient, and of the intercept."""
+        values = [self.rss, *self.coef, self.intercept]
+        pairs = zip(values, self.radii or [0] * len(values), strict=True)
+        return [(value - radius, value + radius) for value, radius in pairs]
+
+
+def nearest(value: Fraction) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
 
 
 def _elimination_seconds(size: int, bits: float) -> float:
     return size**3 / 2 * (_OPERATION + _BITS * (size * bits) ** 2 / 10)
 
 
-def fit_seconds(data: Data, size: int) -> float:
-    """About how long the `Moments` of `size` columns and their fit take."""
-    return _PRODUCT * len(data.y) * (size + 2) ** 2 / 2 + _elimination_seconds(size, _USUAL_BITS)
+def moments_seconds(data: Data, size: int) -> float:
+    """About how long the `Moments` of `size` columns take, with one `rounded` fit."""
+    return (size + 2) ** 2 * (_PRODUCT * len(data.y) / 2 + _CORRECTIONS)
 
 
 class Moments:
@@ -97,3 +119,63 @@ class Moments:
         ]
         rss = Fraction(last[-1], determinant) * Fraction(2) ** (2 * own + self._weight_exponent)
         return ExactFit(rss, coef[len(self._constant) :], coef[0] if self._constant else Fraction())
+
+    def rounded(self, indices: Sequence[int], guide: Fit) -> ExactFit:
+        """A fit that has the same nearest float64 numbers as the exact one.
+
+        `guide` is that of the same columns in extended precision.
+        """
+        if self.seconds(indices) > _QUICK_ELIMINATION and np.isfinite(guide.inverse).all():
+            for fit in islice(self._corrected(indices, guide), _MOST_CORRECTIONS):
+                if all(nearest(low) == nearest(high) for low, high in fit.ends()):
+                    return fit
+        return self.fit(indices)
+
+    def _corrected(self, indices: Sequence[int], guide: Fit) -> Iterator[ExactFit]:
+        """Ever closer fits, each from the last by Newton's step with the inverse of `guide`.
+
+        With g the gradient and C the inverse Gram matrix, the fit is within ``sqrt(g'Cg)`` of the
+        exact one in norm, and that is at most the sum of each |g_j| times its unit error.
+        """
+        positions = [*self._positions(indices), len(self._lower) - 1]
+        gram = np.array(
+            [[self._lower[max(i, j)][min(i, j)] for j in positions] for i in positions],
+            dtype=object,
+        )
+        total, sums = 1, np.zeros(len(indices) + 1, dtype=object)
+        if self._constant:
+            total, sums = gram[0, 0], gram[0, 1:]
+            gram = total * gram[1:, 1:] - np.outer(sums, sums)
+        *scales, own = (Fraction(2) ** self._exponents[p] for p in positions[len(self._constant) :])
+        unit = Fraction(2) ** self._weight_exponent / total
+        # The factor of 2 allows for the error of the unit errors themselves.
+        errors = [2 * Fraction(error) for error in (*guide.unit_errors, guide.intercept_unit_error)]
+        directions = guide.inverse / guide.unit_errors[:, None]
+
+        # The coefficients of the integer columns, and their gradient, are integers over 2^bits.
+        bits = max(entry.bit_length() for entry in gram.diagonal()) + 2 * _BITS_PER_CORRECTION
+        scaled, gradient = np.zeros(len(indices), dtype=object), gram[:, -1] << bits
+        while True:
+            level = own / (1 << bits)
+            weighted = [
+                g * scale * error * level * unit
+                for g, scale, error in zip(gradient, scales, errors, strict=False)
+            ]
+            distance = sum(map(abs, weighted), Fraction())
+            rss = (gradient[-1] - Fraction(scaled @ gradient[:-1], 1 << bits)) * level * own * unit
+            coef = [b * level / scale for b, scale in zip(scaled, scales, strict=True)]
+            intercept = ((sums[-1] << bits) - sums[:-1] @ scaled) * level / total
+            yield ExactFit(
+                rss, coef, intercept, [distance**2, *(distance * error for error in errors)]
+            )
+
+            step = directions @ (directions.T @ [float(part / distance) for part in weighted])
+            bits += _BITS_PER_CORRECTION
+            size = distance / 4 * (1 << bits) / own
+            moves = [
+                int(Fraction(part) * size * error * scale)
+                for part, error, scale in zip(step, errors, scales, strict=False)
+            ]
+            change = np.array(moves, dtype=object)
+            scaled = (scaled << _BITS_PER_CORRECTION) + change
+            gradient = (gradient << _BITS_PER_CORRECTION) - gram[:, :-1] @ change

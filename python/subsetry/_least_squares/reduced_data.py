@@ -7,6 +7,7 @@ import sys
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import itemgetter
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -28,6 +29,10 @@ _MOST_KEPT_BYTES = 32 << 20
 _MOST_DEPENDENCIES_NAMED = 5
 # A fit with fewer digits gets a warning. Whoever asks for single expects no more than six.
 _FEWEST_DIGITS = {"single": 3, "double": 6, "extended": 6}
+# Below this an RSS has under 12 digits.
+_SMALLEST_RSS = 5e-312
+# The share of the variance above which a fit that counts as exact is worth a warning.
+_NOTABLE_SHARE = 1e-12
 
 #: Ascending places, and their RSS.
 Subset: TypeAlias = tuple[Sequence[int], float]
@@ -88,7 +93,15 @@ class ReducedData(CandidateColumns):
     def full_variance(self) -> float:
         """The residual variance of the model with every column; NaN if that fits exactly."""
         freedom = self.n_rows - self.intercept - self.full.rank
-        return self.full.rss / freedom if freedom > 0 and self.full.rss > 0 else np.nan
+        return self.full_rss / freedom if freedom > 0 and self.full_rss > 0 else np.nan
+
+    @cached_property
+    def full_rss(self) -> float:
+        """The RSS of that model, refined if the rows of every column are at hand."""
+        if self._refinement_of(self.columns) is None or self.factor.precision == "extended":
+            return self.full.rss
+        basis = self.factor.basis(range(len(self.columns)))[0]
+        return self.refined([(basis, self.full.rss)])[0][1]
 
     @property
     def _has_dependence(self) -> bool:
@@ -155,7 +168,11 @@ class ReducedData(CandidateColumns):
         errors, is_extended = self._rss_errors(found), self.factor.precision == "extended"
         values = {at: rss for at, (rss, _) in errors.items() if is_extended}
         doubtful = [at for at, (_, error) in errors.items() if error > TOLERATED]
-        if doubtful and self.refinement:
+        self.warn_of_false_zeros(found)
+        if doubtful and self._refinement_of(
+            self.indices({p for at in doubtful for p in found[at][0]})
+        ):
+            assert self.refinement is not None
             subsets = [self.indices(found[at][0]) for at in doubtful]
             values.update(zip(doubtful, self.refinement.rss(subsets), strict=True))
         elif doubtful:
@@ -168,11 +185,25 @@ class ReducedData(CandidateColumns):
         """The factor's RSS and its likely error, by position, unless they are known to be fine."""
         inexact = [at for at, (_, rss) in enumerate(found) if rss]
         if 2 * len(inexact) > len(self.columns) and self.factor.precision != "extended":
-            lowest = (2 * self.factor.largest_exposure() / TOLERATED) ** 2
-            inexact = [at for at in inexact if found[at][1] < lowest]
+            lowest = 2 * self.factor.largest_exposure() / TOLERATED
+            inexact = [at for at in inexact if found[at][1] < lowest * lowest]
         assessed = self.factor.assess([found[at][0] for at in inexact]) if inexact else []
         pairs = zip(inexact, assessed, strict=True)
         return {at: (rss, rounding.rss_error(rss, exposure)) for at, (rss, exposure) in pairs}
+
+    def warn_of_false_zeros(self, found: Sequence[Subset]) -> None:
+        """An RSS can vanish below the range of float64, or in the rounding of a large mean of y."""
+        if not self.is_reported or not self.total or not found:
+            return
+        places, rss = min(found, key=itemgetter(1))
+        if rss < _SMALLEST_RSS and self.total < _SMALLEST_RSS / sys.float_info.epsilon**2:
+            warn("An RSS is too small for float64 to hold its digits. Rescale y.", AccuracyWarning)
+        elif not rss and (share := self.factor.rss(places) / self.total) > _NOTABLE_SHARE:
+            warn(
+                f"A fit that leaves {share:.1g} of the variance counts as exact, because the mean "
+                "of y is so large that its values are rounded as much. Subtract a constant from y.",
+                AccuracyWarning,
+            )
 
     def warn_of_lost_digits(self, error: float, what: str) -> None:
         digits, precision = rounding.digits_of(error), self.factor.precision

@@ -15,8 +15,8 @@ from subsetry import _core
 from subsetry._inputs import Data
 from subsetry._least_squares import rounding
 from subsetry._least_squares.fit import Fit
-from subsetry._least_squares.rational import ExactFit, Moments, fit_seconds
-from subsetry._least_squares.rounding import Bounds, nearest
+from subsetry._least_squares.rational import ExactFit, Moments, moments_seconds, nearest
+from subsetry._least_squares.rounding import Bounds
 from subsetry.errors import DependenceError
 
 #: A number is refined if its likely relative error is above this.
@@ -24,8 +24,8 @@ TOLERATED = 1e-12
 
 # Rows are copied for their reduction in blocks of this many values.
 _BLOCK_VALUES = 1 << 22
-# The seconds of exact arithmetic that are spent on any bounds, and on loose ones.
-_QUICK, _PATIENT = 0.02, 2.0
+# The seconds of exact arithmetic that are spent on any bounds, and on bounds or digits that need it.
+_QUICK, _PATIENT = 0.02, 3.0
 
 
 def is_doubtful(fit: Fit) -> bool:
@@ -49,8 +49,14 @@ class Refinement:
     def without_rows(self) -> Self:
         """Reduce the rows now, and let go of them."""
         _ = self._factor
-        self._rows = None
+        self.forget_rows()
         return self
+
+    def forget_rows(self) -> None:
+        """Let go of the rows. Unless they have been reduced already, it then holds no column."""
+        self._rows = None
+        if "_factor" not in vars(self):
+            self._columns = ()
 
     @functools.cached_property
     def _factor(self) -> _core.Factor:
@@ -69,21 +75,31 @@ class Refinement:
         return functools.reduce(_core.Factor.merged, map(reduced, range(0, len(rows.y), length)))
 
     def holds(self, indices: Sequence[int]) -> bool:
-        return set(self._columns).issuperset(indices)
+        return bool(self._columns or self._rows) and set(self._columns).issuperset(indices)
 
     def _places(self, indices: Sequence[int]) -> list[int]:
         return [bisect.bisect_left(self._columns, index) for index in indices]
 
-    def _exact(self, indices: Sequence[int]) -> ExactFit | None:
-        return None if self._rows is None else Moments(self._rows, indices).fit(indices)
+    def _seconds(self, indices: Sequence[int]) -> float:
+        return math.inf if self._rows is None else moments_seconds(self._rows, len(indices))
+
+    def _exact(self, indices: Sequence[int], guide: Fit) -> ExactFit:
+        assert self._rows is not None
+        moments = Moments(self._rows, indices)
+        is_extended = guide.remainders.coef is not None
+        return moments.rounded(indices, guide) if is_extended else moments.fit(indices)
 
     def rss(self, subsets: Sequence[Sequence[int]]) -> list[float]:
         """The RSS of each of the ascending `subsets`."""
         values = []
         assessed = self._factor.assess([self._places(subset) for subset in subsets])
         for subset, (rss, exposure) in zip(subsets, assessed, strict=True):
-            exact = rounding.rss_error(rss, exposure) > TOLERATED and self._exact(subset)
-            values.append(nearest(exact.rss) if exact else rss)
+            if rounding.rss_error(rss, exposure) > TOLERATED and self._seconds(subset) <= _PATIENT:
+                with suppress(DependenceError):
+                    rss = nearest(
+                        self._exact(subset, Fit.of(self._factor, self._places(subset))).rss
+                    )
+            values.append(rss)
         return values
 
     def _extended(self, fit: Fit, indices: Sequence[int]) -> Fit:
@@ -98,30 +114,25 @@ class Refinement:
             is_enough = rounding.is_correctly_rounded(fit)
         elif not (is_enough := not is_doubtful(fit)):
             fit = self._extended(fit, indices)
-            is_enough = rounding.likely_error(fit) <= TOLERATED
-        exact = None if is_enough else self._exact(indices)
-        return fit if exact is None else _with_exact(fit, exact)
+            is_enough = rounding.likely_error(fit) <= TOLERATED or self._seconds(indices) > _PATIENT
+        return fit if is_enough else _with_exact(fit, self._exact(indices, fit))
 
     def bounds(self, fit: Fit, indices: Sequence[int]) -> Bounds:
-        """Exact where that is quick, or where it is needed and affordable."""
-        seconds = math.inf if self._rows is None else fit_seconds(self._rows, len(indices))
-        if seconds > _QUICK:
-            bounds = Bounds.of_fit(self._extended(fit, indices))
-            if bounds.is_tight or seconds > _PATIENT:
-                return bounds
-        exact = self._exact(indices)
-        assert exact is not None
-        return Bounds.of_exact([exact.rss, *exact.coef])
+        """From the rows where that is quick, or where it is needed and affordable."""
+        fit, seconds = self._extended(fit, indices), self._seconds(indices)
+        if seconds > _QUICK and ((bounds := Bounds.of_fit(fit)).is_tight or seconds > _PATIENT):
+            return bounds
+        return Bounds.of_exact(self._exact(indices, fit))
 
 
 def _with_exact(fit: Fit, exact: ExactFit) -> Fit:
     """The unit errors stay: they lose digits only to the condition, and never to its square."""
-    coef = [nearest(value) for value in exact.coef]
+    coef = [nearest(value) + 0.0 for value in exact.coef]
     pairs = zip(exact.coef, coef, strict=True)
     rest = [float(value - Fraction(near)) if math.isfinite(near) else 0.0 for value, near in pairs]
     return replace(
         fit,
         coef=np.array(coef, dtype=np.float64),
-        intercept=nearest(exact.intercept),
+        intercept=nearest(exact.intercept) + 0.0,
         remainders=replace(fit.remainders, coef=np.array(rest, dtype=np.float64), intercept=0.0),
     )

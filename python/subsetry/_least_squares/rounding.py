@@ -3,10 +3,11 @@
 A computed fit is the exact one of data whose columns are moved by some e_j in norm. Its `exposure`
 x is the norm of (e_j b_j, e_y), and its `condition` c that of e_j times the unit errors. With r the
 residual norm, the error of r is about x, and that of a coefficient is about x + c r times its unit
-error. docs/accuracy.md derives the bounds.
+error. docs/guarantees.md derives the bounds.
 """
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple, Self
 
@@ -14,6 +15,7 @@ import numpy as np
 
 from subsetry._common.types import Array
 from subsetry._least_squares.fit import Fit
+from subsetry._least_squares.rational import ExactFit, nearest
 
 #: The digits of a correctly rounded float64, at worst.
 ALL_DIGITS = 15.95
@@ -39,15 +41,16 @@ class Bounds(NamedTuple):
         return cls(low, high)
 
     @classmethod
-    def of_exact(cls, exact: list[Fraction]) -> Self:
+    def of_exact(cls, exact: ExactFit) -> Self:
         """The float64 numbers on either side of each value."""
-        values = [nearest(value) for value in exact]
 
-        def side(end: float) -> Array:
-            is_past = [v > e if end < 0 else v < e for v, e in zip(values, exact, strict=True)]
-            return np.where(is_past, np.nextafter(values, end), values)
+        def rounded(values: Sequence[Fraction], end: float) -> Array:
+            near = [nearest(value) for value in values]
+            is_past = [n > v if end < 0 else n < v for n, v in zip(near, values, strict=True)]
+            return np.where(is_past, np.nextafter(near, end), near)
 
-        return cls(side(-math.inf), side(math.inf))
+        low, high = zip(*exact.ends()[:-1], strict=True)
+        return cls(rounded([max(low[0], Fraction()), *low[1:]], -math.inf), rounded(high, math.inf))
 
     @property
     def is_tight(self) -> bool:
@@ -59,25 +62,19 @@ class Bounds(NamedTuple):
         """The same enclosures, widened to hold `values` too."""
         return type(self)(np.minimum(self.low, values), np.maximum(self.high, values))
 
-    def digits(self, values: Array, unit_errors: Array) -> float:
+    def digits(self, values: Array, unit_errors: Array, total: float) -> float:
         """The fewest digits that any of `values`, an RSS and its coefficients, is sure to have.
 
-        An exact fit's RSS has no digits to lose, and a coefficient that may be zero is judged on
-        the scale of the others.
+        An RSS of zero is judged on the scale of the `total`, and a coefficient that may be zero on
+        that of the others.
         """
         with np.errstate(all="ignore"):
             errors, sizes = np.maximum(self.high - values, values - self.low), np.abs(values)
             others = np.max(sizes[1:] / unit_errors, initial=math.sqrt(values[0])) * unit_errors
-            sizes[1:] = np.where((self.low * self.high)[1:] <= 0, others, sizes[1:])
-            relative = np.where(errors > 0, errors / sizes, 0.0)[int(values[0] == 0) :]
+            sizes[1:] = np.where(((self.low <= 0) & (self.high >= 0))[1:], others, sizes[1:])
+            sizes[0] = sizes[0] or total
+            relative = np.where(errors > 0, errors / sizes, 0.0)
         return digits_of(float(np.max(relative, initial=0.0)))
-
-
-def nearest(value: Fraction) -> float:
-    try:
-        return float(value)
-    except OverflowError:
-        return math.inf if value > 0 else -math.inf
 
 
 def digits_of(relative_error: float) -> float:

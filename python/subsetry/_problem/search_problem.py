@@ -120,7 +120,10 @@ class SearchProblem:
                 break
         indices = self.regression.indices(used)
         regression = self.regression.keeping(self.data, indices, found, threads=self.threads)
-        found = found if is_settled else regression.refined(found)
+        if is_settled:
+            regression.warn_of_false_zeros(found)
+        else:
+            found = regression.refined(found)
         return regression, least_squares_models(regression, self.overlap, found)
 
 

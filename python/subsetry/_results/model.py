@@ -154,7 +154,8 @@ class Model(Equation, Tabular):
 
         A coefficient that may be zero is judged on the scale of the others.
         """
-        return self._bounds.digits(np.array([self.rss, *self.coef]), self._fit.unit_errors)
+        values = np.array([self.rss, *self.coef])
+        return self._bounds.digits(values, self._fit.unit_errors, self._regression.total)
 
     @property
     def sigma(self) -> float:

@@ -23,6 +23,7 @@ from subsetry._factorization import Factorization
 from subsetry._inputs import Data, Design, arrays, prepare
 from subsetry._inputs.spec import DataSpec
 from subsetry._least_squares.reduced_data import ReducedData, reduce
+from subsetry._least_squares.refinement import Refinement
 from subsetry.errors import DependenceWarning, InputError, InputTypeError
 
 # Up to here float64 holds every count exactly.
@@ -82,11 +83,14 @@ def warn_of_time_limit(consequence: str) -> None:
     Caller.find().warn(f"The time limit stopped {consequence}.", ConvergenceWarning)
 
 
-def factorization(data: Data, threads: int | None, *, repeated: bool = True) -> Factorization:
+def factorization(
+    data: Data, threads: int | None, *, repeated: bool = True, refinable: bool = False
+) -> Factorization:
     """Reduce the rows, each as often as its weight says if they are `repeated`.
 
     The factor of repeated rows differs from that of weighted ones only in its count of rows.
-    Fractions are scaled to a whole total, and to no fewer rows than there are.
+    Fractions are scaled to a whole total, and to no fewer rows than there are. If it is
+    `refinable`, it refers to the rows until its refinement forgets them.
     """
     count = len(data.y)
     if repeated and data.weights is not None:
@@ -97,9 +101,11 @@ def factorization(data: Data, threads: int | None, *, repeated: bool = True) -> 
             )
         count = max(count, round(total))
         data = replace(data, weights=data.weights / (total / count))
-    factor = reduce(data, "double", validation.thread_count(threads))
+    threads = validation.thread_count(threads)
+    factor = reduce(data, "double", threads)
     factor = _core.Factor({**factor.state(), "n_rows": count})
-    return Factorization._of(ReducedData(data.design, data.columns, factor))
+    refinement = Refinement(data, data.columns, threads) if refinable else None
+    return Factorization._of(ReducedData(data.design, data.columns, factor, refinement=refinement))
 
 
 def interpolated_rows(data: Data, whole: Factorization, exclude: object) -> int:
@@ -167,8 +173,8 @@ class LinearPredictor(RegressorMixin):  # type: ignore[misc]
         """Return the fitted value for each row of `X`, which has all the features."""
         check_is_fitted(self, "coef_")
         x = validate_data(self, X, accept_sparse="csr", dtype=np.float64, reset=False)
-        self._check_rows(x)
-        return np.asarray(x @ self.coef_ + self.intercept_)
+        return self._predict(x)
 
-    def _check_rows(self, x: Any) -> None:
-        """Warn of the rows that the fit cannot estimate. `x` may be sparse."""
+    def _predict(self, x: Any) -> Array:
+        """`x` is checked, and may be sparse."""
+        return np.asarray(x @ self.coef_ + self.intercept_)

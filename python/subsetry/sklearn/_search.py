@@ -103,7 +103,7 @@ class SubsetSearch(Estimator):
             groups=self.groups,
             requires=self.requires,
         )
-        whole = factorization(data, self.threads)
+        whole = factorization(data, self.threads, refinable=True)
         saturated = interpolated_rows(data, whole, features.exclude)
         shared = {**self._allowed(features, whole, saturated).keywords(), "threads": self.threads}
 
@@ -140,6 +140,10 @@ class SubsetSearch(Estimator):
         else:
             self.model_ = selection.select(self.criterion)
         self.support_ = np.isin(np.arange(self.n_features_in_), self.model_._all_columns)
+        # The fit is refined now if it needs that, since an estimator keeps no rows.
+        _ = self.model_.coef
+        if refinement := whole._regression.refinement:
+            refinement.forget_rows()
 
     def _stopwatch(self, method: str, options: dict[str, Any]) -> Stopwatch:
         if self.time_limit is not None:

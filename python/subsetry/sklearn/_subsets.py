@@ -5,7 +5,7 @@ from typing import Any, Self
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from subsetry._common.types import Mask
+from subsetry._common.types import Array, Mask
 from subsetry._inputs import arrays
 from subsetry.sklearn._common import LinearPredictor
 from subsetry.sklearn._search import SubsetSearch
@@ -83,11 +83,12 @@ class SubsetRegressor(LinearPredictor, SubsetSearch):
         self._keep(self.model_.columns, self.model_.coef, self.model_.intercept)
         return self
 
-    def _check_rows(self, x: Any) -> None:
-        if (model := self.model_).aliased:
-            model._estimability.check(
-                arrays.numbers("X", x[:, list(model.columns + model._aliased)])
-            )
+    def _predict(self, x: Any) -> Array:
+        model = self.model_
+        used = arrays.numbers("X", x[:, list(model.columns + model._aliased)])
+        if model.aliased:
+            model._estimability.check(used)
+        return model._fit.predict(used[:, : model.size])
 
 
 class SubsetSelector(SelectorMixin, SubsetSearch):  # type: ignore[misc]

@@ -13,9 +13,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from subsetry import _core
-from subsetry._least_squares.rational import Moments
+from subsetry._least_squares.rational import Moments, nearest
 from subsetry._least_squares.reduced_data import Subset
-from subsetry._least_squares.rounding import nearest
 from subsetry._problem.search_problem import SearchProblem
 from subsetry._solvers.exact.request import ExactRequest
 
@@ -129,7 +128,8 @@ class _Judge:
             if is_apart and one.low == one.high:
                 keys.append((one.low, Fraction(), one.places))
             elif is_apart and self._data is None and not self._is_penalized_zero(one):
-                keys.append((self._regression.factor.rss(one.places), Fraction(), one.places))
+                rss = self._regression.factor.rss(one.places) if one.low else 0.0
+                keys.append((rss, Fraction(), one.places))
             else:
                 exact = known[span] = known[span] if span in known else self._rss(one.places)
                 if exact and self._is_penalized_zero(one):

@@ -155,8 +155,11 @@ class Factorization:
 
         validation.choice("precision", precision, validation.PRECISIONS)
         excluded, roles = () if exclude is None else exclude, [y, weights]
-        with opened(path, excluded, roles, reading, formula=formula, threads=threads) as rows:
-            return cls(
+        with opened(path, excluded, roles, reading, formula=formula, threads=threads) as (
+            rows,
+            kept,
+        ):
+            result = cls(
                 rows,
                 y,
                 formula=formula,
@@ -166,6 +169,9 @@ class Factorization:
                 precision=precision,
                 threads=threads,
             )
+        regression = result._regression
+        result._hold(replace(regression, design=replace(regression.design, reading=kept())))
+        return result
 
     @classmethod
     def _of(cls, regression: ReducedData) -> Self:

@@ -157,7 +157,7 @@ def _ric(variance: float | None = None) -> Criterion:
     s2 = _variance(variance)
 
     def charge(regression: ReducedData, p: Array) -> Array:
-        return 2 * math.log(max(1, len(regression.columns))) * p
+        return 2 * math.log(max(1, regression.n_candidates)) * p
 
     return _additive(
         "ric",
@@ -222,8 +222,8 @@ def _press_request(regression: ReducedData, data: Data | None) -> Request:
     if data is None:
         raise InputError(
             "PRESS needs the rows, and none are kept from a Factorization, a stream or above "
-            '32 MB. Give the rows to best_by_criterion with criterion="press", or to '
-            "Model.diagnostics."
+            "32 MB, or in a saved model. Give the rows to best_by_criterion with "
+            'criterion="press", or to Model.diagnostics.'
         )
     return Request("press", rows=(data.x, data.y, data.weights))
 

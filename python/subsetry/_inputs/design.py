@@ -15,6 +15,7 @@ from subsetry._common.formatting import counted, suggestion
 from subsetry._common.types import Array, Indices
 from subsetry._common.warnings import warn
 from subsetry._inputs.r_habits import translated
+from subsetry._inputs.reading import Reading
 from subsetry.errors import InputError, InputTypeError
 
 if TYPE_CHECKING:
@@ -66,10 +67,17 @@ class Design:
     parents: tuple[tuple[int, tuple[int, ...]], ...] = ()
     #: None when the data came as arrays.
     encoder: Encoder | None = None
+    #: How the cells of a file of new rows are to be read.
+    reading: Reading = field(default_factory=Reading)
 
     @classmethod
     def numbered(cls, count: int) -> Design:
         return cls(tuple([f"x{index}" for index in range(count)]))
+
+    @cached_property
+    def is_numbered(self) -> bool:
+        """Whether the names are those that the columns of an array get."""
+        return all(name == f"x{index}" for index, name in enumerate(self.names))
 
     @cached_property
     def _known(self) -> dict[str, tuple[int, ...]]:

@@ -58,8 +58,8 @@ class FormulaEncoder:
     """An `Encoder` that keeps the state of each transformation, such as a mean or knots.
 
     `left` and `right` are formulaic's model specs for the two sides. Only the terms behind the
-    wanted columns are evaluated, so new rows need only their variables. It holds code, and is never
-    saved to a file.
+    wanted columns are evaluated, so new rows need only their variables. It holds code, so a file
+    gets its translation by `stored`.
     """
 
     formula: str
@@ -71,6 +71,12 @@ class FormulaEncoder:
     numbered: Levels
     #: For each column, its term and its name.
     sources: tuple[tuple[Any, str], ...]
+    #: The variables in a few fitted rows, on which that translation is checked.
+    sample: Mapping[str, Variable]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The pickle of a factorization holds no rows."""
+        return {**vars(self), "sample": {}}
 
     def _terms(self, columns: Sequence[int]) -> list[Any]:
         return list(dict.fromkeys(self.sources[column][0] for column in columns))

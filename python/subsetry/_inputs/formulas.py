@@ -19,6 +19,8 @@ from subsetry.errors import InputError, InputTypeError
 
 # Relative to a column, more than its values can differ between two evaluations.
 _ROUNDING = 1e-9
+# Enough to show that a function has been mistaken for another.
+_SAMPLE_ROWS = 32
 _DOT = re.compile(r"(?<![\w.)`])\.(?![\w.`])")
 
 
@@ -97,7 +99,9 @@ class Formula:
             if term.degree
         )
         known = frozenset(self.variables)
-        encoder = FormulaEncoder(self.text, left, right, known, kinds, numbered, sources)
+        few = frame.part(rows[:: 1 + len(rows) // _SAMPLE_ROWS])
+        sample = {name: few[name] for name in self.variables}
+        encoder = FormulaEncoder(self.text, left, right, known, kinds, numbered, sources, sample)
         _warn_unless_rowwise(encoder, frame, rows, whole[:, whole.shape[1] - len(sources) :])
         return _structured(encoder, left.column_names[0], hidden)
 

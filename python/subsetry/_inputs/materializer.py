@@ -22,6 +22,8 @@ Levels = Mapping[str, tuple[str, ...]]
 TRUTH_LEVELS = ("False", "True")
 # Beside formulaic's own, which include log, log2, log10 and exp.
 FUNCTIONS = {name: getattr(np, name) for name in ("sqrt", "log1p", "sin", "cos", "tan")}
+# Its own is x to the tenth.
+FUNCTIONS["exp10"] = functools.partial(np.power, 10.0)
 _LOGICAL = ast.BitAnd | ast.BitOr | ast.BitXor
 
 
@@ -94,6 +96,11 @@ class Kinds:
             return column.astype(object)
         return column
 
+    def runnable(self, tree: ast.expr, names: Collection[str]) -> ast.expr:
+        """Change `tree` so that it can be `evaluated` on its variables `names`."""
+        changed: ast.expr = _Runnable(names, self.truths).visit(tree)
+        return changed
+
 
 def _values_of(labels: Sequence[str]) -> list[Any] | None:
     """The booleans or the numbers that have these labels, if there are such."""
@@ -157,6 +164,18 @@ def materializer(table: Any, kinds: Kinds, *, response: bool) -> Any:
     return evaluator
 
 
+def evaluated(
+    tree: ast.expr, own: Mapping[str, Any], index: Any, metadata: Any, spec: Any
+) -> tuple[Any, Any]:
+    """The value of a runnable expression on its `own` columns, and the variables that it read."""
+    import pandas as pd
+
+    base, context = library().materializers.PandasMaterializer, _materializer_class()[1]
+    alone = base(pd.DataFrame(own, index=index), context=context)
+    result: tuple[Any, Any] = alone._evaluate(ast.unparse(tree), metadata, spec)
+    return result
+
+
 @functools.cache
 def _materializer_class() -> tuple[Any, dict[str, Any]]:
     """formulaic takes booleans for numbers, unlike R and statsmodels, and has no option for it."""
@@ -191,9 +210,8 @@ def _materializer_class() -> tuple[Any, dict[str, Any]]:
                 for name in names
             }
             boolean = expressions.variable(tree) in kinds.truths
-            code = ast.unparse(_Runnable(names, kinds.truths).visit(tree))
-            alone = base(pd.DataFrame(own, index=self.data.index), context=context)
-            values, variables = alone._evaluate(code, metadata, spec)
+            code = kinds.runnable(tree, names)
+            values, variables = evaluated(code, own, self.data.index, metadata, spec)
             # What C() returns has its coding already.
             plain = type(values) in (pd.Series, np.ndarray) and values.ndim == 1
             boolean |= plain and values.dtype == bool

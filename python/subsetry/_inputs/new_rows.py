@@ -101,7 +101,7 @@ def _matrix_like(
     else:
         given = [name for name in frame if name not in (*roles, *frame.row_names)]
         # Arrays had no names, and a frame's x1, x2, x3 are not their x0, x1, x2.
-        by_position = design.names == Design.numbered(count).names and not (
+        by_position = design.is_numbered and not (
             set(given) <= set(design.names) or set(given) >= set(design.names)
         )
         if (

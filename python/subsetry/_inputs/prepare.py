@@ -18,6 +18,7 @@ from subsetry._inputs.design import Design, listed
 from subsetry._inputs.formulas import Formula
 from subsetry._inputs.frames import FrameEncoder, frame_design
 from subsetry._inputs.identifiers import Counters
+from subsetry._inputs.reading import Reading
 from subsetry._inputs.spec import DataSpec
 from subsetry._inputs.variables import Frame, as_frame
 from subsetry.errors import InputError, InputTypeError
@@ -45,6 +46,8 @@ def prepare(
     for name, counts in texts.items():
         frame[name].ensure_none_of(text.stray_words(counts), use.rows, or_factor=True)
     design = use.design()
+    if any(frame[name].dated for name in filter(None, [*use.variables, use.apart.response])):
+        design = replace(design, reading=Reading(dates=True))
     if use.apart.response is None and formula is None:
         design = _with_response_apart(design, use, getattr(y, "name", None))
     columns = _without(design, [*excluded, *use.hidden])

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from subsetry._inputs.design import Design
 from subsetry._inputs.formula_encoder import FormulaEncoder
 from subsetry._inputs.frames import FrameEncoder
+from subsetry._inputs.stored.program import StoredEncoder
 
 
 def reference_levels(design: Design, columns: Sequence[int]) -> dict[str, str]:
@@ -18,6 +19,8 @@ def reference_levels(design: Design, columns: Sequence[int]) -> dict[str, str]:
             for name in encoder.needs(columns)
             if name in encoder.levels and (name, 0) not in encoder.sources
         }
+    if isinstance(encoder, StoredEncoder):
+        return dict(encoder.reference_levels)
     return _of_formula(encoder, columns) if isinstance(encoder, FormulaEncoder) else {}
 
 

@@ -35,6 +35,8 @@ class Variable:
     text: bool = False
     #: For an ordered factor, its categories from lowest to highest, used or not.
     scale: tuple[str, ...] | None = None
+    #: Whether the numbers are days, which a library held as dates or times.
+    dated: bool = False
 
     def labelled(self) -> Labelled:
         return f"column {self.name!r}", self.values
@@ -132,9 +134,8 @@ def _from_cells(name: str, cells: list[Any]) -> Variable:
         if any(map(dates.is_time, types)) and all(
             is_gap(cell) or dates.is_time(type(cell)) for cell in cells
         ):
-            return Variable(
-                name, np.array([np.nan if is_gap(c) else dates.days_of(c) for c in cells])
-            )
+            days = [np.nan if is_gap(cell) else dates.days_of(cell) for cell in cells]
+            return Variable(name, np.array(days), dated=True)
         if any(issubclass(kind, list | tuple | dict | np.ndarray) for kind in types):
             raise InputTypeError(
                 f"Column {name!r} holds lists or records, which are neither numbers nor "
@@ -169,7 +170,7 @@ def _from_sequence(name: str, given: Any) -> Variable:
     if values.dtype.kind in "OSUT":
         return _from_cells(name, values.tolist())
     if values.dtype.kind in "Mm":
-        return Variable(name, dates.days(values))
+        return Variable(name, dates.days(values), dated=True)
     return Variable(name, numbers(f"Column {name!r}", values), truth=column.truth)
 
 
@@ -204,6 +205,15 @@ class Frame(Mapping[str, Variable]):
 
     def __len__(self) -> int:
         return len(self._labels)
+
+    def part(self, rows: Indices | slice) -> "Frame":
+        """Some of its rows."""
+
+        def column(name: str) -> Variable:
+            return replace(self[name], values=self[name].values[rows])
+
+        length = len(range(self.length)[rows] if isinstance(rows, slice) else rows)
+        return Frame(list(self), column, length, self.row_names)
 
     def need(self, name: str, role: str) -> Variable:
         if name not in self:

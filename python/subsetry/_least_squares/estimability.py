@@ -1,7 +1,9 @@
 """Whether a model with aliased columns determines the prediction for a new row."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import compress
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +12,6 @@ from subsetry import _core
 from subsetry._common.formatting import counted, listing
 from subsetry._common.types import Array
 from subsetry._common.warnings import warn
-from subsetry._least_squares.reduced_data import ReducedData
 from subsetry.errors import DependenceWarning
 
 # A row breaks a relation by more than this share of its terms: about half the digits of each
@@ -20,6 +21,7 @@ _BREACH = {"single": 1e-3, "double": 1e-7, "extended": 1e-7}
 _OFFSET_ROUNDING = 1e-13
 
 
+@dataclass(frozen=True, eq=False)
 class Estimability:
     """The relations that tie each aliased column to the basis in the fitted rows.
 
@@ -27,30 +29,39 @@ class Estimability:
     gets one prediction from every basis. For any other row it depends on which columns were kept.
     """
 
-    def __init__(
-        self, regression: ReducedData, basis: Sequence[int], aliased: Sequence[int]
-    ) -> None:
-        """Both are indices."""
-        factor = regression.factor.select(regression.places([*basis, *aliased]))
-        size, triangle = len(basis), factor.triangle()[1]
+    #: Each centred aliased column as a combination of the centred basis.
+    loadings: Array
+    #: Of the basis, and then of the aliased columns.
+    means: Array
+    spreads: Array
+    tolerance: float
+    #: Those of the aliased columns.
+    names: tuple[str, ...]
+
+    @classmethod
+    def of(cls, factor: _core.Factor, names: tuple[str, ...]) -> Self:
+        """`factor` has the basis, and then the aliased columns with these `names`."""
+        size, triangle = factor.n_columns - len(names), factor.triangle()[1]
         means, norms = (values[:-1] for values in _core.paths.scales(factor))
         loadings = np.linalg.solve(triangle[:size, :size], triangle[:size, size:-1])
-        #: Each column is a null vector of the centred rows.
-        self._null = np.vstack([loadings, -np.eye(len(aliased))])
-        self._means, self._spreads = means, norms / np.sqrt(factor.total_weight)
-        self._breach, self._names = _BREACH[factor.precision], regression.design.named(aliased)
+        spreads = norms / np.sqrt(factor.total_weight)
+        return cls(
+            np.asarray(loadings, np.float64), means, spreads, _BREACH[factor.precision], names
+        )
 
     def breaches(self, x: Array) -> tuple[NDArray[np.bool_], list[str]]:
         """Which rows break a relation, and the aliased columns of those relations.
 
         `x` has the basis, and then the aliased columns.
         """
-        centred = x - self._means
-        sizes = self._breach * (np.abs(centred) + self._spreads)
-        sizes += _OFFSET_ROUNDING * np.abs(self._means)
-        broken = np.abs(centred @ self._null) > sizes @ np.abs(self._null)
+        # Each column is a null vector of the centred rows.
+        null = np.vstack([self.loadings, -np.eye(len(self.names))])
+        centred = x - self.means
+        sizes = self.tolerance * (np.abs(centred) + self.spreads)
+        sizes += _OFFSET_ROUNDING * np.abs(self.means)
+        broken = np.abs(centred @ null) > sizes @ np.abs(null)
         return np.asarray(broken.any(axis=1)), list(
-            compress(self._names, np.asarray(broken.any(axis=0)))
+            compress(self.names, np.asarray(broken.any(axis=0)))
         )
 
     def check(self, x: Array) -> None:

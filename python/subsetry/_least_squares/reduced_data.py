@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import math
 import sys
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -14,10 +15,12 @@ import numpy as np
 
 from subsetry import _core
 from subsetry._common.formatting import counted, listing
+from subsetry._common.types import Array
 from subsetry._common.warnings import warn
 from subsetry._inputs import Data
 from subsetry._inputs.candidates import CandidateColumns
 from subsetry._least_squares import rounding
+from subsetry._least_squares.estimability import Estimability
 from subsetry._least_squares.fit import Fit
 from subsetry._least_squares.refinement import TOLERATED, Refinement, is_doubtful
 from subsetry._least_squares.rounding import Bounds
@@ -79,6 +82,14 @@ class ReducedData(CandidateColumns):
     @property
     def intercept(self) -> bool:
         return self.factor.intercept
+
+    @property
+    def n_candidates(self) -> int:
+        return len(self.columns)
+
+    @property
+    def total_weight(self) -> float:
+        return self.factor.total_weight
 
     @cached_property
     def total(self) -> float:
@@ -162,6 +173,22 @@ class ReducedData(CandidateColumns):
         """Enclosures of the RSS and the coefficients of that fit in exact arithmetic."""
         fit, refinement = Fit.of(self.factor, self.places(indices)), self._refinement_of(indices)
         return refinement.bounds(fit, indices) if refinement else Bounds.of_fit(fit)
+
+    def scales(self, indices: Sequence[int]) -> tuple[Array, Array]:
+        """The mean of each column, or zero without an intercept, and its spread about that."""
+        (means, norms), places = _core.paths.scales(self.factor), self.places(indices)
+        return means[places], norms[places] / math.sqrt(self.total_weight)
+
+    def estimability(self, basis: Sequence[int], aliased: Sequence[int]) -> Estimability:
+        """The relations between these indices."""
+        factor = self.factor.select(self.places([*basis, *aliased]))
+        return Estimability.of(factor, self.design.named(aliased))
+
+    def rss_at(self, indices: Sequence[int], coef: Array) -> float:
+        """The RSS of any coefficients of `indices`, with the fit through the means."""
+        factor = self.factor.select(self.places(indices))
+        misses = factor.triangle()[1] @ np.append(coef, -1.0)
+        return factor.survey(range(len(indices)))[1] + float(misses @ misses)
 
     def refined(self, found: Sequence[Subset]) -> Sequence[Subset]:
         """The subsets that a search in double found, with a better RSS wherever one is needed."""

@@ -9,6 +9,7 @@ import numpy as np
 from subsetry import _core
 from subsetry._inputs import Design
 from subsetry._inputs.frames import FrameEncoder
+from subsetry._inputs.reading import Reading
 from subsetry._runtime.file_format import fingerprint
 
 _PREFIX = "factor."
@@ -38,6 +39,7 @@ def design_content(design: Design) -> dict[str, Any]:
         "groups": design.groups,
         "parents": design.parents,
         "frame": vars(encoder) if isinstance(encoder, FrameEncoder) else None,
+        **({} if design.reading == Reading() else {"reading": design.reading.content()}),
     }
 
 
@@ -54,6 +56,7 @@ def design_from(content: Mapping[str, Any]) -> Design:
         groups=tuple(tuple(columns) for columns in content["groups"]),
         parents=tuple((column, tuple(lower)) for column, lower in content["parents"]),
         encoder=encoder,
+        reading=Reading.read(content["reading"]) if "reading" in content else Reading(),
     )
     children = [(column, *lower) for column, lower in design.parents]
     indices = chain(*design.terms.values(), *design.groups, *children)

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from subsetry import _core
 from subsetry._common.formatting import printable
-from subsetry._common.types import Array
+from subsetry._common.types import Array, FilePath
 from subsetry._display.numbers import plain
 from subsetry._display.printing import Pieces, listed
 from subsetry._inputs.reference_levels import reference_levels
 from subsetry._least_squares.reduced_data import ReducedData
+from subsetry._results.model_file import Saved
 
 INTERCEPT = "(intercept)"
 
@@ -40,13 +40,10 @@ class Terms:
         Large terms that cancel, as with dates or raw powers, need many.
         """
         regression = self.regression
-        root = math.sqrt(regression.factor.total_weight)
+        root = math.sqrt(regression.total_weight)
         residual = math.sqrt(max(self.rss, _LEAST_RESIDUAL**2 * regression.total)) / root
-        means, norms = _core.paths.scales(regression.factor)
-        places = regression.places(self.columns)
-        sizes = np.abs(
-            [self.intercept, *self.coef * (np.abs(means[places]) + norms[places] / root)]
-        )
+        means, spreads = regression.scales(self.columns)
+        sizes = np.abs([self.intercept, *self.coef * (np.abs(means) + spreads)])
         # A number of d digits is off by at most 5 / 10^d of itself.
         needed = np.log10(np.fmax(1.0, 5 * sizes / (_ROUNDING * residual or math.inf)))
         return [max(_FEWEST_DIGITS, math.ceil(min(one, _MOST_DIGITS))) for one in needed]
@@ -62,10 +59,25 @@ class Terms:
 
 
 class Equation(ABC):
-    """A base for linear fits. A subclass gives `_terms`."""
+    """A base for linear fits. A subclass gives `_terms` and `_saved`."""
 
     @abstractmethod
     def _terms(self) -> Terms: ...
+
+    @abstractmethod
+    def _saved(self) -> Saved: ...
+
+    def save(self, path: FilePath) -> None:
+        """Write a file for `Model.load` and ``subsetry predict``, in this or any later release.
+
+        It holds no rows and no code, and is replaced in one step. See docs/saved-models.md.
+
+        Raises
+        ------
+        InputError
+            If a formula's term that is in use cannot be stored as data. It names the term.
+        """
+        self._saved().write(path)
 
     @property
     def equation(self) -> str:

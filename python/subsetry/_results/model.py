@@ -13,9 +13,9 @@ import numpy as np
 from subsetry import _core
 from subsetry._common import validation
 from subsetry._common.immutable import read_only
-from subsetry._common.types import Array
+from subsetry._common.types import Array, FilePath
 from subsetry._criteria.lookup import CriterionLike, lookup
-from subsetry._display.printing import Tabular, as_html, as_text
+from subsetry._display.printing import Section, Tabular, as_html, as_text
 from subsetry._display.table import Table, objects
 from subsetry._inputs import Data, predictors_like, prepare_like
 from subsetry._inputs.arrays import new_weights
@@ -23,7 +23,9 @@ from subsetry._least_squares.estimability import Estimability
 from subsetry._least_squares.fit import Fit
 from subsetry._least_squares.reduced_data import ReducedData, Subset
 from subsetry._least_squares.rounding import Bounds
+from subsetry._results import model_file
 from subsetry._results.equation import Equation, Terms
+from subsetry._results.model_file import LEAST_SQUARES, LeastSquares, Saved
 from subsetry._results.model_printing import model_sections
 from subsetry._results.row_names import label_column
 from subsetry._results.summary import Summary, summarize
@@ -85,6 +87,45 @@ class Model(Equation, Tabular):
     def _terms(self) -> Terms:
         return Terms(self._regression, self.columns, self.coef, self.intercept, self.rss)
 
+    def _saved(self) -> Saved:
+        fit = self._fit
+        return Saved(
+            *(LEAST_SQUARES, None, self._regression, self.columns, self._aliased),
+            *(fit.coef, fit.intercept, fit.means, fit.response_mean, self.rss),
+            LeastSquares(fit, self._bounds, self.note),
+        )
+
+    @staticmethod
+    def load(path: FilePath) -> "Model":
+        """Read what any `save` of an equation, or ``--save``, wrote. No code in the file is run.
+
+        The model predicts as the saved one did, and needs no extra for a formula. It has no rows.
+        If it is no least-squares fit, as on a path, it also has that estimate's `method` and
+        `point`, and refuses standard errors, intervals and all criteria but R^2.
+
+        Raises
+        ------
+        FileFormatError
+            If the file is damaged, of another kind, or from a newer subsetry.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> import subsetry as ss
+        >>> model = ss.best_subsets(ss.datasets.load_table("hald"), "heat").best(2)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     model.save(path := pathlib.Path(folder, "heat.model"))
+        ...     loaded = ss.Model.load(path)
+        >>> loaded.predict({"x1": 10, "x2": 50}).round(1)
+        array([100.4])
+        """
+        from subsetry._results.loaded_estimate import LoadedEstimate
+
+        if (saved := model_file.read(path)).least_squares is None:
+            return LoadedEstimate.of(saved)
+        regression, note = saved.regression, saved.least_squares.note
+        return Model(saved.columns, saved.rss, regression, regression.fit, saved.aliased, note)
+
     @property
     def size(self) -> int:
         """The number of `columns`, which is the rank of its terms. The intercept is not one."""
@@ -107,7 +148,7 @@ class Model(Equation, Tabular):
 
     @cached_property
     def _estimability(self) -> Estimability:
-        return Estimability(self._regression, self.columns, self._aliased)
+        return self._regression.estimability(self.columns, self._aliased)
 
     @property
     def n_rows(self) -> int:
@@ -204,12 +245,19 @@ class Model(Equation, Tabular):
 
     def _predictors(self, X: Any) -> Array:
         """The values of `columns` in new rows, with a warning of those that cannot be estimated."""
-        regression, whole = self._regression, self._all_columns
-        x = predictors_like(regression.design, whole, X, gaps=regression.allows_gaps)
+        x = self._encoded(X, gaps=self._regression.allows_gaps)
         if self._aliased:
-            x = x[:, np.searchsorted(whole, self.columns + self._aliased)]
             self._estimability.check(x)
         return x[:, : self.size]
+
+    def _encoded(self, X: Any, *, gaps: bool) -> Array:
+        """The values of `columns` in new rows, and then those of the aliased ones."""
+        whole = self._all_columns
+        x = predictors_like(self._regression.design, whole, X, gaps=gaps)
+        return x[:, np.searchsorted(whole, self.columns + self._aliased)] if self._aliased else x
+
+    def _predicted(self, x: Array) -> Array:
+        return self._fit.predict(x)
 
     def predict(self, X: Any) -> Array:
         """Return the fitted value for each row of `X`.
@@ -224,7 +272,7 @@ class Model(Equation, Tabular):
             If the data do not determine the value for some row, because an `aliased` column does
             not follow from the others there. It names the rows.
         """
-        return self._fit.predict(self._predictors(X))
+        return self._predicted(self._predictors(X))
 
     def prediction_intervals(self, X: Any, *, alpha: float = 0.05, weights: Any = None) -> Table:
         """Return intervals of coverage ``1 - alpha`` for each row of `X`. They ignore selection.
@@ -232,11 +280,13 @@ class Model(Equation, Tabular):
         The columns are `prediction`, its `standard_error`, `mean_lower` and `mean_upper` for the
         mean response, and `lower` and `upper` for a new observation with the given weight.
         """
+        alpha, x = validation.probability("alpha", alpha), self._predictors(X)
+        return self._intervals(x, alpha, new_weights(weights, len(x)))
+
+    def _intervals(self, x: Array, alpha: float, weights: Array | float) -> Table:
         from scipy.special import stdtrit
 
-        quantile = -stdtrit(self.degrees_of_freedom, validation.probability("alpha", alpha) / 2)
-        x, fit = self._predictors(X), self._fit
-        weights = new_weights(weights, len(x))
+        quantile, fit = -stdtrit(self.degrees_of_freedom, alpha / 2), self._fit
         centre, variances = fit.predict(x), fit.unit_variances(x)
         errors, spreads = self.sigma * np.sqrt([variances, variances + 1 / weights])
         return Table(
@@ -271,8 +321,8 @@ class Model(Equation, Tabular):
             )
         if regression.kept is None:
             raise InputError(
-                "This model keeps no rows: it came from a Factorization, or from data too large "
-                "to copy. Pass the rows to diagnostics(X, y)."
+                "This model keeps no rows: it came from a Factorization, from data too large "
+                "to copy, or from a saved file. Pass the rows to diagnostics(X, y)."
             )
         return regression.kept
 
@@ -288,7 +338,7 @@ class Model(Equation, Tabular):
         The columns are the `row` number in the data, the `fitted` value, the `residual`, the
         internally `studentized` residual, the `leverage` and `cooks_distance`. If the data had an
         index of its own, the row's `label` follows. Pass the data again only if the model keeps
-        none: after a Factorization, or above 32 MB.
+        none: after a Factorization or `load`, or above 32 MB.
         """
         data, fit = self._rows(X, y, weights), self._fit
         x = data.x[:, [bisect.bisect_left(data.columns, column) for column in self.columns]]
@@ -329,11 +379,14 @@ class Model(Equation, Tabular):
         """How far all the fitted values move when each row is left out."""
         return self.diagnostics()["cooks_distance"]
 
+    def _sections(self) -> list[Section]:
+        return model_sections(self)
+
     def __repr__(self) -> str:
-        return as_text(model_sections(self))
+        return as_text(self._sections())
 
     def _repr_html_(self) -> str:
-        return as_html(model_sections(self))
+        return as_html(self._sections())
 
 
 def least_squares_model(

@@ -1,4 +1,4 @@
-"""The file format that factorizations and checkpoints share. `docs/formats.md` specifies it."""
+"""The file format of factorizations, checkpoints and models. `docs/formats.md` specifies it."""
 
 import contextlib
 import hashlib
@@ -14,7 +14,7 @@ from subsetry._runtime import replacing
 from subsetry.errors import FileFormatError, TooLargeError
 
 #: The newest version of each kind of file, which is the one that is written.
-VERSIONS = {"factorization": 1, "checkpoint": 2}
+VERSIONS = {"factorization": 1, "checkpoint": 2, "model": 1}
 
 _MAGIC = b"\x89subsetry\r\n\x1a"
 # The magic, the kind, the version, and the length of the header.

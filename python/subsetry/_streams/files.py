@@ -2,20 +2,23 @@
 
 import contextlib
 import dataclasses
+import functools
 import os
 import re
 import shlex
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from subsetry._common import validation
 from subsetry._common.formatting import suggestion
 from subsetry._common.types import FilePath
 from subsetry._files import messages
-from subsetry._files.names import find, formula_variables
+from subsetry._files.names import find, formula_variables, tidy
 from subsetry._files.options import DATE_ORDERS, ReadOptions, is_delimiter
 from subsetry._files.source import read_table
 from subsetry._files.table import FileTable
+from subsetry._inputs import variables
+from subsetry._inputs.reading import Reading
 from subsetry._inputs.variables import Frame
 from subsetry._streams.blocks import Block, Blocks
 from subsetry.errors import InputError, InputTypeError
@@ -62,6 +65,30 @@ def file_blocks(
     return Blocks(blocks, head.rereadable)
 
 
+def reading_of(options: ReadOptions, table: FileTable) -> Reading:
+    """What a model keeps of how `table` was read, once all its rows have been."""
+    na_in = [(find(typed, table.names, "--na-in"), mark) for typed, mark in options.na_in]
+    codes = [
+        (name, tidy(variables.label(code)), tidy(text))
+        for name, labels in table.value_labels.items()
+        for code, text in labels.items()
+    ]
+    # New rows may come without their labels.
+    na_in += [
+        (name, code) for name, code, text in codes if text in options.na or (name, text) in na_in
+    ]
+    orders = {options.date_order, *table.date_orders.values()} - {None}
+    return Reading(
+        na=options.na,
+        default_na=options.default_na,
+        na_in=tuple(na_in),
+        keep_levels=options.keep_levels,
+        dates=options.reads_dates,
+        date_order=orders.pop() if len(orders) == 1 else None,
+        codes=tuple(codes),
+    )
+
+
 @contextlib.contextmanager
 def opened(
     path: object,
@@ -71,8 +98,11 @@ def opened(
     *,
     formula: object,
     threads: int | None,
-) -> Iterator[Blocks]:
-    """The blocks of a file. Within this, messages speak of keywords and not of flags."""
+) -> Iterator[tuple[Blocks, Callable[[], Reading]]]:
+    """The blocks of a file, and what gives `reading_of` it afterwards.
+
+    Within this, messages speak of keywords and not of flags.
+    """
     file, options = validation.path("path", path), _read_options(reading)
     table, names = None, []
     wording = messages.wording.set(_in_keywords)
@@ -89,9 +119,10 @@ def opened(
         names = [name for name in table.names if name not in gone]
         if table.whole:
             frame = Frame(names, lambda name: table.frame([name])[name], len(table.row_numbers))
-            yield Blocks(lambda: [Block(frame, None, None, table.row_numbers)], repeatable=True)
+            blocks = Blocks(lambda: [Block(frame, None, None, table.row_numbers)], repeatable=True)
         else:
-            yield file_blocks(file, options, table, names)
+            blocks = file_blocks(file, options, table, names)
+        yield blocks, functools.partial(reading_of, options, table)
     except InputError as error:
         message = str(error) if table is None else table.explained(str(error), names)
         raise type(error)(_in_keywords(message)) from None

@@ -11,7 +11,7 @@ from subsetry._inputs.formulas import Formula
 from subsetry._inputs.materializer import FUNCTIONS
 from subsetry._inputs.terms import declared_factors, factors_of
 
-_PLAIN_FUNCTIONS = {"I", "Q", "abs", "exp", "exp2", "exp10", "log", "log2", "log10", *FUNCTIONS}
+_PLAIN_FUNCTIONS = {"I", "Q", "abs", "exp", "exp2", "log", "log2", "log10", *FUNCTIONS}
 _NUMPY_FUNCTIONS = {"clip", "round", "where"}
 
 

@@ -87,7 +87,8 @@ def _joined(parts: Sequence[Variable]) -> Variable:
     orders = {part.levels for part in parts if part.levels}
     if not orders:
         truth = all(part.truth or np.isnan(part.values).all() for part in parts)
-        return Variable(parts[0].name, np.concatenate([part.values for part in parts]), truth=truth)
+        numbers = np.concatenate([part.values for part in parts])
+        return Variable(parts[0].name, numbers, truth=truth, dated=any(p.dated for p in parts))
     levels = min(orders) if len(orders) == 1 else tuple(sorted(set().union(*orders)))
     values = [np.full(len(part.values), np.nan) for part in parts]
     for part, codes in zip(parts, values, strict=True):

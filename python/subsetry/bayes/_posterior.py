@@ -11,19 +11,20 @@ import numpy as np
 
 from subsetry._common import validation
 from subsetry._common.formatting import counted, listing, printable
-from subsetry._common.types import Array, Columns
+from subsetry._common.types import Array, Columns, FilePath
 from subsetry._display.printing import PrintableResult, Section
 from subsetry._display.table import Table, objects
 from subsetry._inputs import predictors_like
 from subsetry._inputs.arrays import new_weights
-from subsetry._least_squares.estimability import Estimability, warn_of_rows
+from subsetry._least_squares.estimability import warn_of_rows
 from subsetry._results.model import Model, aliased_column, least_squares_model, least_squares_models
+from subsetry._results.model_file import Saved
 from subsetry.bayes import _plots
 from subsetry.bayes._convergence import Convergence
 from subsetry.bayes._median import median_places
 from subsetry.bayes._predictive import Predictive
 from subsetry.bayes._priors import AveragingProblem
-from subsetry.bayes._projections import AveragedModel, project
+from subsetry.bayes._projections import AveragedModel, project, saved_average
 from subsetry.errors import InputError
 
 if TYPE_CHECKING:
@@ -144,10 +145,30 @@ class Posterior(PrintableResult):
         )
         return least_squares_model(regression, *places)
 
+    @property
+    def _used(self) -> list[int]:
+        """The columns that some model has."""
+        used: list[int] = np.flatnonzero(
+            (self.inclusion_probabilities > 0) | (self.coef != 0)
+        ).tolist()
+        return used
+
+    def _saved(self) -> Saved:
+        used, method = self._used, "Bayesian model averaging"
+        return saved_average(
+            self._problem, method, tuple(used), (), self.coef[used], self.intercept
+        )
+
+    def save(self, path: FilePath) -> None:
+        """Write the equation of the posterior mean, as `Model.save` writes its own.
+
+        The models are left out, and with them the intervals and the warning of `predict`.
+        """
+        self._saved().write(path)
+
     def _centred(self, X: Any) -> Array:
         """The rows less the means, by place. A column that no model uses is not read."""
-        regression = self._problem.regression
-        columns = np.flatnonzero((self.inclusion_probabilities > 0) | (self.coef != 0)).tolist()
+        regression, columns = self._problem.regression, self._used
         given, places = (
             predictors_like(regression.design, columns, X, gaps=regression.allows_gaps),
             regression.places(columns),
@@ -173,7 +194,7 @@ class Posterior(PrintableResult):
         shares, names = np.zeros(len(given)), dict[str, None]()
         for (basis, aliased), probability in self._overlaps.items():
             if set(columns).issuperset(basis + aliased):
-                relations = Estimability(self._problem.regression, basis, aliased)
+                relations = self._problem.regression.estimability(basis, aliased)
                 rows, broken = relations.breaches(
                     given[:, np.searchsorted(columns, basis + aliased)]
                 )

@@ -11,6 +11,7 @@ from subsetry._display.table import Table, objects
 from subsetry._least_squares.fit import centred_prediction
 from subsetry._results.equation import Equation, Terms
 from subsetry._results.model import Model, model_of_terms
+from subsetry._results.model_file import Saved
 from subsetry.bayes._priors import AveragingProblem
 from subsetry.errors import InputError
 
@@ -71,6 +72,13 @@ class AveragedModel(Equation, PrintableResult):
         regression = self._problem.regression
         return Terms(regression, self.columns, self.coef, self.intercept, self._model.rss)
 
+    def _saved(self) -> Saved:
+        model, coef = self._model, self.coef[np.argsort(self.columns)]
+        method = "averaged projections"
+        return saved_average(
+            self._problem, method, model.columns, model._aliased, coef, self.intercept
+        )
+
     def predict(self, X: Any) -> Array:
         """Return the fitted value for each row of `X`, which is read as by `Model.predict`."""
         regression, centre = self._problem.regression, self._problem.centre
@@ -91,6 +99,23 @@ class AveragedModel(Equation, PrintableResult):
 
     def _sections(self) -> list[Section]:
         return [["Averaged model", *self._equation_lines()], with_rows([], self.table())]
+
+
+def saved_average(
+    problem: AveragingProblem,
+    method: str,
+    columns: tuple[int, ...],
+    aliased: tuple[int, ...],
+    coef: Array,
+    intercept: float,
+) -> Saved:
+    """An equation of the ascending `columns` that goes through the means."""
+    regression, centre = problem.regression, problem.centre
+    return Saved(
+        *(method, None, regression, columns, aliased),
+        *(coef, intercept, centre[regression.places(columns)], float(centre[-1])),
+        regression.rss_at(columns, coef),
+    )
 
 
 def project(

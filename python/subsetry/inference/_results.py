@@ -16,6 +16,7 @@ from subsetry._least_squares.fit import centred_prediction
 from subsetry._least_squares.reduced_data import ReducedData
 from subsetry._results.equation import Equation, Terms
 from subsetry._results.model import Model
+from subsetry._results.model_file import Saved
 from subsetry.inference._engine import Replicates
 
 
@@ -191,6 +192,14 @@ class Estimate(Equation, PrintableResult):
     def _terms(self) -> Terms:
         model = self.model
         return Terms(model._regression, model.columns, self.coef, self.intercept, model.rss)
+
+    def _saved(self) -> Saved:
+        model, fit, regression = self.model, self.model._fit, self.model._regression
+        return Saved(
+            *("correction for selection", None, regression, model.columns, model._aliased),
+            *(self.coef, self.intercept, fit.means, fit.response_mean),
+            regression.rss_at(model.columns, self.coef),
+        )
 
     def predict(self, X: Any) -> Array:
         """Return the fitted value for each row of `X`, as `Model.predict` does."""

@@ -15,6 +15,7 @@ from subsetry._inputs import predictors_like
 from subsetry._least_squares.fit import centred_prediction
 from subsetry._results.equation import Equation, Terms
 from subsetry._results.model import Model, least_squares_model
+from subsetry._results.model_file import Saved
 from subsetry.paths._problem import StandardizedProblem
 
 
@@ -88,6 +89,14 @@ class Estimate(Equation, PrintableResult):
 
     def _terms(self) -> Terms:
         return Terms(self._problem.regression, self.columns, self.coef, self.intercept, self.rss)
+
+    def _saved(self) -> Saved:
+        problem = self._problem
+        return Saved(
+            *(self.method, self.point, problem.regression, self.columns, ()),
+            *(self.coef, self.intercept, problem.means[self._places], problem.response_mean),
+            self.rss,
+        )
 
     def predict(self, X: Any) -> Array:
         """Return the fitted value for each row of `X`, which is given as to `Model.predict`."""

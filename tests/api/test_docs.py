@@ -3,15 +3,29 @@
 import doctest
 import inspect
 import re
+import shlex
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
+from subsetry._cli import main
 from tests.api.test_public_api import CONSTRAINTS, DATA, MODULES, PUBLIC, is_made_by_users
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(pycon|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(pycon|python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def check_session(text):
+    """Each command succeeds, and prints what follows it: its results, and then its warnings."""
+    for step in re.split(r"^\$ ", text, flags=re.MULTILINE)[1:]:
+        line, _, shown = step.partition("\n")
+        program, *words = shlex.split(line)
+        result = CliRunner().invoke(main, words, catch_exceptions=False)
+        assert (program, result.exit_code) == ("subsetry", 0), result.stderr
+        printed = result.stdout + result.stderr
+        assert doctest.OutputChecker().check_output(shown, printed, doctest.ELLIPSIS), printed
 
 
 @pytest.mark.parametrize(
@@ -25,6 +39,8 @@ def test_examples(page, tmp_path, monkeypatch):
     for kind, code in BLOCK.findall(page.read_text("utf-8")):
         if kind == "python":
             exec(compile(code, page.name, "exec"), names)
+        elif kind == "console":
+            check_session(code)
         else:
             example = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)
             assert not runner.run(example, clear_globs=False).failed

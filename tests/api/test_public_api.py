@@ -108,11 +108,14 @@ def flag_line(flag):
 
 def command_lines():
     flags = {name: set(map(flag_line, each.params)) for name, each in main.commands.items()}
+    # COMMAND stands for those that fit a model.
+    predict = flags.pop("predict")
     shared = set.intersection(*flags.values())
     yield from (f"subsetry {flag_line(flag)}" for flag in main.params)
     yield from (f"subsetry COMMAND {line}" for line in sorted(shared))
     for name in sorted(flags):
         yield from (f"subsetry {name} {line}" for line in sorted(flags[name] - shared))
+    yield from (f"subsetry predict {line}" for line in sorted(predict))
 
 
 def listing():

@@ -69,7 +69,7 @@ def arguments(rng):
     name, command = rng.choice(sorted(main.commands.items()))
     options = [each for each in command.params if isinstance(each, click.Option)]
     chosen = rng.sample([each for each in options if each.name not in LEFT_OUT], rng.randint(1, 3))
-    words = [name, "data.csv"]
+    words = [name, *(["saved"] if name == "predict" else []), "data.csv"]
     words += [f"{each.opts[-1]}={EFFORT[each.name]}" for each in options if each.name in EFFORT]
     if "formula" not in [each.name for each in chosen]:
         words += ["-y", "y"]
@@ -83,6 +83,7 @@ def test_any_flags(cases):
     numbers = np.random.default_rng(0).uniform(1, 2, (24, 4)).round(3)
     rows = [f"{a},{b},{'uv'[row % 2]},{w},{y}" for row, (a, b, w, y) in enumerate(numbers)]
     Path("data.csv").write_text("\n".join(["a,b,g,w,y", *rows]))
+    CliRunner().invoke(main, ["best", "data.csv", "-y", "y", "--include=a,g", "--save=saved"])
     codes = set()
     for rng in cases(150):
         Path("out").unlink(missing_ok=True)

@@ -12,8 +12,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 import subsetry as ss
+from subsetry._cli import main
 from subsetry.errors import FileFormatError, SubsetryError
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -105,6 +107,42 @@ def test_factorizations(cases):
         for use in USES:
             with contextlib.suppress(SubsetryError):
                 use(loaded)
+    assert n_loaded > 10
+
+
+MODEL_USES = [
+    lambda loaded: (repr(loaded), loaded.coefficients, loaded.table()),
+    lambda loaded: (str(loaded.summary()), loaded.cp, loaded.guaranteed_digits),
+    lambda loaded: (loaded.predict(table()), loaded.prediction_intervals(table())),
+    lambda loaded: loaded.predict(np.ones((2, 4))),
+    lambda loaded: (loaded.save("again"), loaded.diagnostics(table())),
+]
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_models(cases):
+    formula = "exp(y) ~ poly(a, 2):g + bs(b, df=3) + cr(c, df=3, constraints='center')"
+    formula += " + C(np.digitize(a, [0]), contr.sum) + b.round(1) + np.where(a > 0, a, c)"
+    ss.paths.ridge(table(), formula=formula).at(1).save("estimate")
+    ss.forward(table(), formula=formula).final.save("formula")
+    samples = [Path(name).read_bytes() for name in ("estimate", "formula")]
+    samples += [path.read_bytes() for path in sorted(FIXTURES.glob("model-*"))]
+    rows = zip(*table().values(), strict=True)
+    Path("new.csv").write_text("\n".join(",".join(map(str, row)) for row in [table(), *rows]))
+    n_loaded = 0
+    for rng in cases(150):
+        Path("saved").write_bytes(mutated(rng, rng.choice(samples)))
+        try:
+            loaded = ss.Model.load("saved")
+        except FileFormatError:
+            continue
+        n_loaded += 1
+        for use in MODEL_USES:
+            with contextlib.suppress(SubsetryError):
+                use(loaded)
+        words = ["predict", "saved", "new.csv", rng.choice(["--intervals", "--residuals"])]
+        result = CliRunner().invoke(main, words, catch_exceptions=False)
+        assert result.exit_code == 0 or "Error: " in result.stderr
     assert n_loaded > 10
 
 

@@ -4,8 +4,8 @@ Each command, or family of them, is one module. It takes its flags from the shar
 (`file_flags`, `data_flags`, `constraint_flags`, `output_flags`), calls the library once and
 hands the result to `output`. Errors, warnings and Ctrl-C are dealt with in `program`.
 
-So that `--help` is quick, nothing here loads NumPy on import but `data`, which a command
-imports only when it runs.
+So that `--help` is quick, nothing here loads NumPy on import but `data`, `new_rows` and
+`predictions`, which a command imports only when it runs.
 """
 
 import click
@@ -16,6 +16,7 @@ from subsetry._cli.bayes import bayes
 from subsetry._cli.best import best
 from subsetry._cli.collinearity import collinearity
 from subsetry._cli.paths import garrote, lasso, principal_components, ridge
+from subsetry._cli.predict import predict
 from subsetry._cli.program import Program
 from subsetry._cli.replacement import block_search, replacement
 from subsetry._cli.report import report
@@ -38,7 +39,7 @@ def _show_version(ctx: click.Context, param: click.Parameter, wanted: bool) -> N
     commands=[
         *(best, forward, backward, stepwise, directed_search, replacement, block_search),
         *(lasso, garrote, ridge, principal_components, generalized_ridge, sclove),
-        *(collinearity, bayes, report, audit),
+        *(collinearity, bayes, report, audit, predict),
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

@@ -14,6 +14,7 @@ from subsetry._cli.data_flags import DataOptions, data_flags
 from subsetry._cli.destinations import check_destinations
 from subsetry._cli.file_flags import file_flags
 from subsetry._cli.flags import Decorator, choice, given, plot_flag, progress_flag, threads_flag
+from subsetry._cli.keeping import Keeping, keeping_flags
 from subsetry._cli.output import format_flag
 from subsetry._cli.plots import check_plot, save_drawing
 from subsetry._cli.writers import csv_text, json_text, records
@@ -115,11 +116,13 @@ def _variance(ctx: click.Context, param: click.Parameter, typed: str | None) -> 
 @format_flag
 @plot_flag
 @click.option("--plot-kind", type=choice("inclusion", "models"), help="[default: inclusion]")
+@keeping_flags
 @file_flags
 def bayes(
     source: DataOptions,
     reading: ReadOptions,
     constraints: ConstraintFlags,
+    keeping: Keeping,
     n_best: int,
     progress: bool,
     format: str,
@@ -143,12 +146,14 @@ def bayes(
         if plot is not None:
             save_drawing(posterior.plot_models if plot_kind == "models" else posterior.plot, plot)
 
-    check_destinations(source.file, {"--plot": plot})
+    check_destinations(source.file, {"--plot": plot} | keeping.destinations)
     if plot is not None:
         check_plot(plot)
     elif plot_kind is not None:
         raise click.UsageError("--plot-kind goes with --plot FILE.")
-    data = load(source, reading)
+    data = load(source, reading, whole=keeping.needs_rows)
+    rules = constraints.keywords(data)
+    keeping.check(data, rules)
     for name in ("slab", "spike", "inclusion"):
         options[name] = _by_column(f"--{name}", options[name], data)
     try:
@@ -159,13 +164,17 @@ def bayes(
                 n_best=max(n_best, _FEWEST_KEPT),
                 progress=progress,
                 **data.keywords,
-                **constraints.keywords(data),
+                **rules,
                 **given(options),
             )
     except AverageInterrupted as interrupt:
         write(interrupt.posterior)
+        keeping.skip()
         raise
-    write(posterior)
+    try:
+        keeping.write(posterior, data)
+    finally:
+        write(posterior)
 
 
 def _json(posterior: ss.bayes.Posterior, n_best: int) -> str:

@@ -11,6 +11,7 @@ from subsetry._cli.data_flags import DataOptions, data_flags
 from subsetry._cli.destinations import check_destinations
 from subsetry._cli.file_flags import file_flags
 from subsetry._cli.flags import choice, criterion_flag, given, progress_flag, threads_flag
+from subsetry._cli.keeping import Keeping, keeping_flags
 from subsetry._cli.output import Output, output_flags
 from subsetry._cli.rows import load_with_groups
 from subsetry._cli.scheduler import connected, scheduler_flag
@@ -57,12 +58,14 @@ from subsetry._files.options import ReadOptions
 @scheduler_flag
 @progress_flag
 @output_flags
+@keeping_flags
 @file_flags
 def best(
     source: DataOptions,
     reading: ReadOptions,
     constraints: ConstraintFlags,
     output: Output,
+    keeping: Keeping,
     scheduler: str | None,
     **search: Any,
 ) -> None:
@@ -79,10 +82,12 @@ def best(
         raise click.UsageError("--select cv chooses among all the sizes. Leave out --criterion.")
     if output.seed is not None and not output.cross_validates:
         raise click.UsageError("--seed goes with --select cv.")
-    check_destinations(source.file, {"--checkpoint": search["checkpoint"], "--plot": output.plot})
-    data, groups = load_with_groups(source, reading, output.row_groups, whole=output.needs_rows)
+    files = {"--checkpoint": search["checkpoint"], "--plot": output.plot}
+    check_destinations(source.file, files | keeping.destinations)
+    whole = output.needs_rows or keeping.needs_rows
+    data, groups = load_with_groups(source, reading, output.row_groups, whole=whole)
     rules = constraints.keywords(data)
     with connected(scheduler) as executor:
         search_and_write(
-            ss.best_subsets, data, groups, rules, given(search), output, executor=executor
+            ss.best_subsets, data, groups, rules, given(search), output, keeping, executor=executor
         )

@@ -27,8 +27,8 @@ _SEPARATOR = re.compile(r",(?![^()\[\]]*[)\]])")
 class LoadedFile:
     """The columns in use, and the keywords that go with them in any call of the library.
 
-    `names` are the columns of `frame`, and `table` is the file as it was read. `response` is None
-    if a formula names it, or if the command needs none.
+    `names` are the columns of `frame`, and `table` is the file as it was read with `options`.
+    `response` is None if a formula names it, or if the command needs none.
     """
 
     frame: Frame | Blocks
@@ -37,6 +37,7 @@ class LoadedFile:
     response: str | None
     keywords: dict[str, Any]
     table: FileTable
+    options: ReadOptions
     excluded_terms: list[str]
     """What --exclude names that only the library can remove: terms of a formula."""
     used: Collection[str] = ()
@@ -106,7 +107,7 @@ def load(source: DataOptions, reading: ReadOptions, *, whole: bool = False) -> L
         if table.whole
         else file_blocks(source.file, reading, table, names)
     )
-    return LoadedFile(rows, names, response, keywords, table, excluded_terms, used)
+    return LoadedFile(rows, names, response, keywords, table, reading, excluded_terms, used)
 
 
 def split_names(lists: Iterable[str], names: Collection[str]) -> Iterator[str]:

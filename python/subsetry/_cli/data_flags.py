@@ -9,6 +9,12 @@ import click
 from subsetry._cli.flags import bundle, choice
 
 
+def ensure_piped(file: str) -> None:
+    """Refuse to wait for a table to be typed at the terminal."""
+    if file == "-" and sys.stdin is not None and sys.stdin.isatty():
+        raise click.UsageError("Name a FILE, or pipe one in.")
+
+
 @dataclass(frozen=True)
 class DataOptions:
     """The file, and the part that each of its columns plays.
@@ -29,8 +35,7 @@ class DataOptions:
     needs_response: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        if self.file == "-" and sys.stdin is not None and sys.stdin.isatty():
-            raise click.UsageError("Name a FILE, or pipe one in.")
+        ensure_piped(self.file)
         named = (self.response is not None) + (self.formula is not None)
         if named > 1 or (self.needs_response and not named):
             raise click.UsageError("Pass either --response NAME or --formula.")

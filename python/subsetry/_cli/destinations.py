@@ -4,13 +4,21 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
+import click
+
 from subsetry._common.formatting import printable
 from subsetry.errors import InputError
 
 
-def check_destinations(file: str, destinations: Mapping[str, Path | None]) -> None:
+def check_destinations(
+    file: str, destinations: Mapping[str, Path | None], model: Path | None = None
+) -> None:
     """Refuse a path, given under its flag, that cannot be written or is in use as another."""
     taken = {"the data": Path("/dev/stdin" if file == "-" else file)}
+    context = click.get_current_context(silent=True)
+    catalog = None if context is None else context.params.get("catalog")
+    others = {"the model": model, "--catalog": catalog}
+    taken |= {purpose: Path(path) for purpose, path in others.items() if path}
     for flag, path in destinations.items():
         if path is None:
             continue

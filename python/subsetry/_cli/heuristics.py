@@ -20,6 +20,7 @@ from subsetry._cli.flags import (
     number_flag,
     threads_flag,
 )
+from subsetry._cli.keeping import Keeping, keeping_flags
 from subsetry._cli.output import Output, output_flags
 from subsetry._cli.rows import load_with_groups
 from subsetry._cli.searching import search_and_write
@@ -35,8 +36,8 @@ def search_command(
     name: str, short_help: str, *specific: Decorator
 ) -> Callable[..., click.Command]:
     """A command with its `specific` flags among the shared ones. It hands them all to `run`."""
-    flags = data_flags, constraint_flags, *specific, threads_flag, output_flags, file_flags
-    return command(name, short_help, *flags)
+    flags = data_flags, constraint_flags, *specific, threads_flag, output_flags, keeping_flags
+    return command(name, short_help, *flags, file_flags)
 
 
 def run(
@@ -45,6 +46,7 @@ def run(
     reading: ReadOptions,
     constraints: ConstraintFlags,
     output: Output,
+    keeping: Keeping,
     table: str | None = None,
     start: tuple[str, ...] = (),
     block: tuple[str, ...] = (),
@@ -55,11 +57,12 @@ def run(
         options["seed"] = output.seed
     elif output.seed is not None and not output.cross_validates:
         raise click.UsageError("--seed goes with --select cv.")
-    check_destinations(source.file, {"--plot": output.plot})
-    data, groups = load_with_groups(source, reading, output.row_groups, whole=output.needs_rows)
+    check_destinations(source.file, {"--plot": output.plot} | keeping.destinations)
+    whole = output.needs_rows or keeping.needs_rows
+    data, groups = load_with_groups(source, reading, output.row_groups, whole=whole)
     if start:
         options["start"] = data.candidates(start, "--start")
     if block:
         options["blocks"] = [data.candidates([names], "--block") for names in block]
     rules = constraints.keywords(data)
-    search_and_write(search, data, groups, rules, given(options), output, table=table)
+    search_and_write(search, data, groups, rules, given(options), output, keeping, table=table)

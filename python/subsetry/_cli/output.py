@@ -16,9 +16,11 @@ from subsetry._cli.flags import bundle, choice, plot_flag, read_criterion
 from subsetry._cli.plots import KINDS, check_plot, save_drawing, save_plot
 from subsetry._cli.size_choice import FoldFlags, Validator, fold_flags
 from subsetry._cli.writers import csv_text, json_text, records, table_csv, without_positions
+from subsetry.errors import InputError
 
 if TYPE_CHECKING:
     from subsetry._cli.data import LoadedFile
+    from subsetry._cli.keeping import Keeping
     from subsetry._criteria.lookup import CriterionLike
     from subsetry._display.printing import Section
     from subsetry._results.selection_printing import Choice
@@ -76,10 +78,12 @@ class Output(FoldFlags):
         only: str | None = None,
         validator: Validator | None = None,
         notes: Sequence[str] = (),
+        keeping: Keeping | None = None,
     ) -> None:
         """Print the result, or `only` one of its tables, and then draw it.
 
-        After an interrupt there is no `validator`, and cross-validation chooses nothing.
+        After an interrupt there is no `validator`, and cross-validation chooses nothing. Nor is
+        there `keeping`: an older model is worth more than that of a search cut short by chance.
         """
         from subsetry._results.selection_printing import Choice
 
@@ -92,6 +96,9 @@ class Output(FoldFlags):
                 shown.cross_validated(validator(selection), simplest=self.simplest)
             elif self.select is not None and not self.cross_validates:
                 shown.choice = Choice.by(selection, self.select)
+            # First, so that a reader who stops early does not cost the model.
+            if keeping is not None and keeping.flags:
+                keeping.write(shown.to_keep(keeping.flags), data)
         finally:
             # The search may have taken hours, and stands even if a criterion cannot be had.
             click.echo(_WRITERS[self.format](shown))
@@ -176,6 +183,23 @@ class _Shown:
     @property
     def chosen(self) -> ss.Model | None:
         return None if self.choice is None else self.choice.model
+
+    def to_keep(self, flags: str) -> ss.Model:
+        """The model that the table marks. A note says which, unless the user's rule chose it."""
+        from subsetry._results.selection_printing import default_choice
+
+        selection = self.selection
+        if len(selection.models) == 1:
+            return selection.models[0]
+        if (choice := self.choice or default_choice(selection)) is None:
+            raise InputError(f"{flags}: BIC chooses no model here. Pass --select, or one size.")
+        if self.choice is None and selection.criterion is None and choice.label is not None:
+            click.echo(
+                f"Note: the model for {flags} is the one that {choice.label} picks, of size "
+                f"{choice.model.size}. --select chooses by another rule.",
+                err=True,
+            )
+        return choice.model
 
     def notes(self) -> list[str]:
         """The cautions about the model that the user's own rule chose."""

@@ -11,6 +11,7 @@ import subsetry as ss
 from subsetry._cli.data_flags import DataOptions
 from subsetry._cli.destinations import check_destinations
 from subsetry._cli.flags import count_flag
+from subsetry._cli.keeping import Keeping
 from subsetry._cli.path_output import Findings, PathOutput, path_flags
 from subsetry._cli.rows import load_with_groups
 from subsetry._cli.shrinkage import fit, shrinkage_command
@@ -24,13 +25,18 @@ def _run(
     source: DataOptions,
     reading: ReadOptions,
     output: PathOutput,
+    keeping: Keeping,
     format: str,
     t_rule: float | None = None,
     **options: Any,
 ) -> None:
-    check_destinations(source.file, {"--plot": output.plot})
-    data, groups = load_with_groups(source, reading, output.row_groups, whole=output.cross_validate)
-    found = Findings(fit(method, data, **options))
+    if keeping.flags and output.at is None and not output.cross_validate:
+        raise click.UsageError(f"Choose a point for {keeping.flags}, by --at or --cross-validate.")
+    check_destinations(source.file, {"--plot": output.plot} | keeping.destinations)
+    whole = output.cross_validate or keeping.needs_rows
+    data, groups = load_with_groups(source, reading, output.row_groups, whole=whole)
+    uses_all = method not in (ss.paths.lasso, ss.paths.garrote) and t_rule is None
+    found = Findings(fit(method, data, keeping, uses_all, **options))
     try:
         output.choose(found, data, groups, options["threads"])
         if t_rule is not None and isinstance(found.path, ss.paths.RidgePath):
@@ -38,6 +44,8 @@ def _run(
             assert chosen is not None
             assert chosen.point is not None
             found.estimate = found.path.t_rule(chosen.point, alpha=t_rule)
+        if found.estimate is not None:
+            keeping.write(found.estimate, data)
     finally:
         # The path stands even if the choice of a point fails or is interrupted.
         output.write(found, format)

@@ -21,6 +21,7 @@ from subsetry._cli.flags import (
     progress_flag,
     threads_flag,
 )
+from subsetry._cli.keeping import Keeping, keeping_flags
 from subsetry._cli.output import format_flag
 from subsetry._cli.rows import load_with_groups, row_groups_flag, row_labels
 from subsetry._cli.scheduler import connected, scheduler_flag
@@ -59,11 +60,13 @@ _SEARCHES = {
     type=click.Path(dir_okay=False, path_type=Path),
     help="Also save the report as one page with plots.",
 )
+@keeping_flags
 @file_flags
 def report(
     source: DataOptions,
     reading: ReadOptions,
     constraints: ConstraintFlags,
+    keeping: Keeping,
     search: str,
     criterion: str | float | None,
     size: int | None,
@@ -86,12 +89,14 @@ def report(
     """
     if size is not None and (criterion, constraints.min_size, constraints.max_size) != (None,) * 3:
         raise click.UsageError("--size takes the place of --criterion, --min-size and --max-size.")
-    check_destinations(source.file, {"--html": html})
+    check_destinations(source.file, {"--html": html} | keeping.destinations)
     data, groups = load_with_groups(source, reading, row_groups, whole=True)
     rule = (
         {"criterion": "bic" if criterion is None else criterion} if size is None else {"size": size}
     )
-    procedure = getattr(ss.inference, _SEARCHES[search])(**rule, **constraints.keywords(data))
+    rules = constraints.keywords(data)
+    procedure = getattr(ss.inference, _SEARCHES[search])(**rule, **rules)
+    keeping.check(data, rules)
     with connected(scheduler) as executor, data.file_rows():
         result = ss.inference.report(
             data.frame,
@@ -107,8 +112,15 @@ def report(
     # First, so that a reader who stops early does not cost the page.
     if html is not None:
         result.save(html)
+    try:
+        keeping.write(result.model, data)
+    finally:
+        _write(result, format, data.table.row_numbers)
+
+
+def _write(result: ss.inference.Report, format: str, row_numbers: Any) -> None:
     if format == "json":
-        click.echo(_json(result, data.table.row_numbers))
+        click.echo(_json(result, row_numbers))
     elif format == "csv":
         click.echo(table_csv(result.table()))
         for note in result.notes:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import subsetry as ss
+from subsetry._cli.keeping import Keeping
 from subsetry._cli.output import Output
 from subsetry.errors import SearchInterrupted
 
@@ -20,6 +21,7 @@ def search_and_write(
     constraints: dict[str, Any],
     options: dict[str, Any],
     output: Output,
+    keeping: Keeping,
     *,
     table: str | None = None,
     executor: Any = None,
@@ -27,6 +29,7 @@ def search_and_write(
     """`groups` are the labels for `--row-groups`, and `options` the search's own keywords."""
     validator, notes = None, []
     running = {} if executor is None else {"executor": executor}
+    keeping.check(data, constraints)
     try:
         with data.file_rows():
             if output.cross_validates:
@@ -38,10 +41,11 @@ def search_and_write(
             )
     except SearchInterrupted as interrupt:
         output.write(interrupt.selection, data, table)
+        keeping.skip()
         raise
     if validator is not None and "time_limit" in options:
         notes.append(
             f"This search and that of each fold had {options['time_limit']:.3g} s of the time "
             "limit. A fold whose search was stopped used its best models so far."
         )
-    output.write(selection, data, table, validator, notes)
+    output.write(selection, data, table, validator, notes, keeping)

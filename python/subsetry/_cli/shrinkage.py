@@ -12,6 +12,7 @@ from subsetry._cli.constraints import ConstraintFlags, hierarchy_flag
 from subsetry._cli.data_flags import data_flags
 from subsetry._cli.file_flags import file_flags
 from subsetry._cli.flags import Decorator, command, given, threads_flag
+from subsetry._cli.keeping import Keeping, keeping_flags
 from subsetry._cli.output import format_flag
 from subsetry._cli.writers import csv_text
 
@@ -29,18 +30,23 @@ def shrinkage_command(
     name: str, short_help: str, *specific: Decorator
 ) -> Callable[..., click.Command]:
     """A command with its `specific` flags among the shared ones."""
-    flags = data_flags, _include, hierarchy_flag, *specific, format_flag, threads_flag, file_flags
-    return command(name, short_help, *flags)
+    flags = data_flags, _include, hierarchy_flag, *specific, format_flag, keeping_flags
+    return command(name, short_help, *flags, threads_flag, file_flags)
 
 
 def fit(
     method: Callable[..., _Result],
     data: LoadedFile,
+    keeping: Keeping | None = None,
+    uses_all: bool = False,
     include: tuple[str, ...] = (),
     hierarchy: str | None = None,
     **options: Any,
 ) -> _Result:
+    """`uses_all` says that the estimate will have every column."""
     constraints = ConstraintFlags(None, None, include, (), (), hierarchy).keywords(data)
+    if keeping is not None:
+        keeping.check(data, constraints, uses_all=uses_all)
     with data.file_rows():
         return method(data.frame, data.response, **data.keywords, **constraints, **given(options))
 

@@ -9,7 +9,9 @@ import click
 
 import subsetry as ss
 from subsetry._cli.data_flags import DataOptions
+from subsetry._cli.destinations import check_destinations
 from subsetry._cli.flags import choice, number_flag
+from subsetry._cli.keeping import Keeping
 from subsetry._cli.shrinkage import estimate_csv, estimate_record, fit, shrinkage_command
 from subsetry._cli.writers import json_text
 from subsetry._files.options import ReadOptions
@@ -21,12 +23,22 @@ def _run(
     method: Callable[..., ss.paths.ShrunkEstimate],
     source: DataOptions,
     reading: ReadOptions,
+    keeping: Keeping,
     format: str,
     **options: Any,
 ) -> None:
     from subsetry._cli.data import load
 
-    estimate = fit(method, load(source, reading), **options)
+    check_destinations(source.file, keeping.destinations)
+    data = load(source, reading, whole=keeping.needs_rows)
+    estimate = fit(method, data, keeping, uses_all=True, **options)
+    try:
+        keeping.write(estimate, data)
+    finally:
+        _write(estimate, format)
+
+
+def _write(estimate: ss.paths.ShrunkEstimate, format: str) -> None:
     if format == "json":
         regression = estimate._problem.regression
         record = estimate_record(estimate) | {"fractions": estimate.fractions}

@@ -54,10 +54,15 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def safe_text(text: str) -> str:
+    """A cell that neither a terminal nor a spreadsheet will act on."""
+    return _FORMULA_START.sub("'", printable(text))
+
+
 def _cell(value: Any) -> Any:
     if isinstance(value, tuple):
         value = ", ".join(value)
     if isinstance(value, str):
-        return _FORMULA_START.sub("'", printable(value))
+        return safe_text(value)
     value = _plain(value)
     return str(value).lower() if isinstance(value, bool) else value

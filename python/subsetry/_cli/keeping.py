@@ -1,0 +1,129 @@
+"""`--save` and `--fitted`: what is kept of the one equation in which a command ends."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import subsetry as ss
+from subsetry._cli.flags import bundle
+from subsetry._cli.row_writers import format_of, write_rows
+from subsetry._cli.rows import row_labels
+from subsetry.errors import InputError, SubsetryError
+
+if TYPE_CHECKING:
+    from subsetry._cli.data import LoadedFile
+    from subsetry._inputs import Design
+    from subsetry._results.equation import Equation
+
+# Enough to show what a formula's terms are made of, and no cost beside the search.
+_SAMPLE_ROWS = 2000
+_OF_LEAST_SQUARES = ("fitted", "residual", "studentized", "leverage", "cooks_distance")
+
+
+@dataclass(frozen=True)
+class Keeping:
+    """The files for the model and for its fitted values. None for one that is not wanted."""
+
+    save: Path | None
+    fitted: Path | None
+
+    @property
+    def destinations(self) -> dict[str, Path | None]:
+        return {"--save": self.save, "--fitted": self.fitted}
+
+    @property
+    def flags(self) -> str:
+        """Those that were given, for a message. Empty if none was."""
+        return " and ".join(flag for flag, path in self.destinations.items() if path is not None)
+
+    @property
+    def needs_rows(self) -> bool:
+        return self.fitted is not None
+
+    def check(
+        self, data: LoadedFile, constraints: Mapping[str, Any], *, uses_all: bool = False
+    ) -> None:
+        """Before any long work, refuse a term that cannot be saved and is sure to be used.
+
+        One that may be used gets a warning.
+        """
+        if self.save is None or data.keywords["formula"] is None:
+            return
+        from subsetry._inputs import prepare
+        from subsetry._inputs.spec import DataSpec
+        from subsetry._inputs.stored.translation import unstorable_terms
+        from subsetry._inputs.variables import Frame
+
+        count = len(data.table.row_numbers)
+        head = Frame(list(data.names), data.table.columns.__getitem__, count)
+        sample = head.part(slice(None, None, 1 + count // _SAMPLE_ROWS))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            try:
+                spec = DataSpec(**data.keywords)
+                rows = prepare(sample, None, spec, data.excluded_terms, sample=True)
+                forced = set(rows.design.resolve("include", constraints.get("include")))
+            except SubsetryError:
+                # The search will report it, unless the fault is only the sample's.
+                return
+            faults = list(unstorable_terms(rows.design, rows.columns))
+        for columns, refusal in faults:
+            if (uses_all and not data.excluded_terms) or forced.intersection(columns):
+                raise InputError(f"--save: {refusal}")
+            click.echo(f"Warning: --save will fail if this term is chosen. {refusal}", err=True)
+
+    def skip(self) -> None:
+        """Say that an interrupted search leaves the files as they were."""
+        if self.flags:
+            click.echo(f"Note: nothing was written for {self.flags}.", err=True)
+
+    def write(self, result: Equation | ss.bayes.Posterior, data: LoadedFile) -> None:
+        from subsetry._streams.files import reading_of
+
+        if not self.flags:
+            return
+        saved = result._saved()
+        if self.fitted is not None:
+            design = saved.regression.design
+            with data.file_rows():
+                table = _fitted(result, design, data)
+            write_rows(self.fitted, format_of(self.fitted), {"response": design.response}, [table])
+        if self.save is not None:
+            saved.write(self.save, reading_of(data.options, data.table))
+
+
+def _fitted(result: Any, design: Design, data: LoadedFile) -> dict[str, Any]:
+    """A line for each row that was fitted. The model itself keeps none of a large file."""
+    from subsetry._inputs import usable
+    from subsetry._inputs.spec import DataSpec
+
+    use = usable(data.frame, data.response, DataSpec(**data.keywords), data.excluded_terms)
+    frame, rows = use.apart.frame, use.rows
+    table: dict[str, Any] = {"row": data.table.row_numbers[rows]}
+    if (labels := row_labels(data)) is not data.table.row_numbers:
+        table["label"] = labels[rows]
+    assert design.encoder is not None
+    table["observed"] = observed = design.encoder.response(frame, rows)
+    if isinstance(result, ss.Model):
+        found = result.diagnostics(frame.part(rows), weights=data.keywords["weights"])
+        return table | {name: found[name] for name in _OF_LEAST_SQUARES}
+    fitted = result.predict(frame.part(rows))
+    return table | {"fitted": fitted, "residual": observed - fitted}
+
+
+_FILE = click.Path(dir_okay=False, path_type=Path)
+
+keeping_flags = bundle(
+    "keeping",
+    Keeping,
+    click.option("--save", type=_FILE, help="Save the chosen model, for subsetry predict."),
+    click.option(
+        "--fitted", type=_FILE, help="Write its fitted values and residuals, as CSV or .json."
+    ),
+)

@@ -47,6 +47,7 @@ class ColumnReader:
     ) -> None:
         self._name, self._options, self._notation, self._forced = name, options, notation, factor
         self._whole, self._doubts, self._gap_words = table.whole, table.doubts, table.gap_words
+        self._date_orders = table.date_orders
         #: None while the column has shown nothing but gaps.
         self.kind: _Kind | None = "text" if factor else None
         self._dates = DateReader(name, options)
@@ -71,6 +72,7 @@ class ColumnReader:
             self.kind = "dates"
         if self.kind == "dates":
             days = self._dates.read(cells, tuple if self._whole else later)
+            self._date_orders[self._name] = self._dates.order
             if self._dates.doubt is not None:
                 self._doubts[self._name] = self._dates.doubt
             return days

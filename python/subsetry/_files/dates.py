@@ -92,6 +92,11 @@ class DateReader:
         #: The warning that the dates so far call for, if any.
         self.doubt: str | None = None
 
+    @property
+    def order(self) -> str | None:
+        """The order of day and month, if the dates so far fit only one."""
+        return DATE_ORDERS[self._possible.argmax()] if self._possible.sum() == 1 else None
+
     def read(self, cells: Cells, later: Callable[[], Iterable[Cells]] | None) -> Array:
         """Return days, with NaN in the gaps.
 

@@ -120,7 +120,9 @@ def read_statistical(
         for part in file.parts(list(undecided)):
             if not (undecided := _survey(undecided, part)):
                 break
-    return build_table(fields, first, rest, doubts)
+    table = build_table(fields, first, rest, doubts)
+    table.value_labels = dict(zip(names, map(file.labels, header), strict=True))
+    return table
 
 
 def _survey(columns: Mapping[str, Codes], part: Part) -> dict[str, Codes]:

@@ -1,4 +1,4 @@
-"""Study: whether the bounds of every subset of the classic data sets hold, and how wide they are."""
+"""Study: whether the bounds of each subset of the classic data sets hold, and how wide they are."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Study: the digits of the models that a search reports, on data that double precision finds hard."""
+"""Study: the digits of the models that a search reports, on data hard for double precision."""
 
 import warnings
 from collections.abc import Iterator

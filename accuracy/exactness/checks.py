@@ -196,7 +196,7 @@ def _check_digits(oracle: Exact, case: Problem, selection: ss.Selection) -> None
 
 
 def _check_certificate(truth: _Truth, oracle: Exact, selection: ss.Selection) -> None:
-    """At each size without a doubt, the order is exact, and nothing that is left out comes first."""
+    """At each size without a doubt, the order is exact, and nothing left out comes first."""
     terms = truth.case.data.terms
     for size in set(selection.sizes) - set(selection.doubts):
         models = [model for model in selection.models if model.size == size]

@@ -139,5 +139,6 @@ def test_one_thread_is_one_thread(path, monkeypatch):
     with_line(path, "", "\n")
     with_two = ss.Factorization.from_file(path, "y").R
     monkeypatch.setattr("subsetry._files.lookahead.ThreadPoolExecutor", None)
-    assert (ss.Factorization.from_file(path, "y", threads=1).R == with_two).all()
+    with_one = ss.Factorization.from_file(path, "y", threads=1).R
+    assert (with_one == with_two).all()
     run(f"best {path} -y y --threads 1")

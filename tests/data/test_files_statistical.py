@@ -197,5 +197,5 @@ def test_refusals(saved, monkeypatch):
     with pytest.raises(InputError, match="--encoding"):
         read(path, encoding="no such")
     monkeypatch.setitem(sys.modules, "pyreadstat", None)
-    with pytest.raises(MissingExtraError, match="SPSS file needs pyreadstat.*'stats' extra"):
+    with pytest.raises(MissingExtraError, match=r"SPSS file needs pyreadstat.*'stats' extra"):
         read(path)

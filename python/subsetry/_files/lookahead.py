@@ -18,10 +18,14 @@ def prefetched(parts: Iterator[_Part]) -> Iterator[_Part]:
     A failure is raised in its turn. `parts` must not wait on a pipe, which would hold up the exit.
     """
     pool, context = ThreadPoolExecutor(1, "subsetry-reader"), contextvars.copy_context()
+
+    def take() -> _Part | None:
+        return context.run(next, parts, None)
+
     try:
-        coming = pool.submit(context.run, next, parts, None)
+        coming = pool.submit(take)
         while (part := coming.result()) is not None:
-            coming = pool.submit(context.run, next, parts, None)
+            coming = pool.submit(take)
             yield part
     finally:
         pool.shutdown(wait=False)

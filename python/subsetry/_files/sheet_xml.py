@@ -106,7 +106,7 @@ def _last_row(text: bytes) -> int:
 
 def _is_empty(piece: bytes) -> bool:
     """Whether the piece can go. The next row states its number, so none moves."""
-    return isinstance(piece, _Rows) and not any(end in piece for end in _VALUE_ENDS)
+    return isinstance(piece, _Rows) and all(piece.find(end) < 0 for end in _VALUE_ENDS)
 
 
 def _without_errors(piece: bytes) -> bytes:

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -96,7 +96,8 @@ def read_statistical(
     first, rest = peek(_joined(parts) if whole else parts)
 
     as_numbers = {match(typed, names) for typed in coded}
-    fields, doubts = {}, {}
+    fields: dict[str, Field] = {}
+    doubts: dict[str, str] = {}
     surveyed: dict[str, Codes] = {}
     for key, (name, own) in zip(header, options_by_column(options, names).items(), strict=True):
         labels = file.labels(key)
@@ -104,6 +105,7 @@ def read_statistical(
             labels = {}
         clock = clock_of(kind.program, file.metadata.original_variable_types[key])
         factor = bool(own.factors)
+        take: Callable[[_Data], Column | Cells]
         if first.data[key].dtype == object:
             take, factor = partial(_text, key, labels), factor or bool(labels)
         elif clock is not None and clock.origin is not None:

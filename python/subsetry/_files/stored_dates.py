@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from subsetry._common.types import Array
 from subsetry._core.text import Cells
@@ -35,16 +36,18 @@ class Clock(NamedTuple):
         texts[sane] = [_NO_TIME.sub("", moment).replace("T", " ") for moment in moments]
         return Cells.of(texts[codes].tolist())
 
-    def _moments(self, values: Array) -> np.ndarray[tuple[int, ...], np.dtype[np.datetime64]]:
+    def _moments(self, values: Array) -> NDArray[np.datetime64]:
+        origin = np.datetime64(self.origin)
+        moments: NDArray[np.datetime64]
         if self.unit == "week":
             years, weeks = np.divmod(np.floor(values).astype(np.int64), 52)
-            offsets = years.astype("m8[Y]"), (7 * weeks).astype("m8[D]")
+            moments = origin + years.astype("m8[Y]") + (7 * weeks).astype("m8[D]")
         elif self.unit == "s":
-            offsets = 0, np.round(1000 * values).astype(np.int64).astype("m8[ms]")
+            moments = origin + np.round(1000 * values).astype(np.int64).astype("m8[ms]")
         else:
             steps = self.step * np.floor(values).astype(np.int64)
-            offsets = 0, steps.astype(f"m8[{self.unit}]")
-        return np.datetime64(self.origin) + offsets[0] + offsets[1]
+            moments = origin + steps.astype(f"m8[{self.unit}]")
+        return moments
 
 
 _NO_TIME = re.compile(r"(T00:00:00)?\.000$")

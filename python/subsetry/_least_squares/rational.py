@@ -40,7 +40,7 @@ class ExactFit(NamedTuple):
     def ends(self) -> list[tuple[Fraction, Fraction]]:
         """The ends of the enclosure of the RSS, of each coefficient, and of the intercept."""
         values = [self.rss, *self.coef, self.intercept]
-        pairs = zip(values, self.radii or [0] * len(values), strict=True)
+        pairs = zip(values, self.radii or [Fraction(0)] * len(values), strict=True)
         return [(value - radius, value + radius) for value, radius in pairs]
 
 

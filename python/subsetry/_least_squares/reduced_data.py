@@ -283,7 +283,8 @@ class ReducedData(CandidateColumns):
         """The same regression with a copy of the rows in `indices`, unless they are too many.
 
         Then it keeps their extended factor instead, if one of `subsets` needs that or, without
-        them, if those columns are ill-conditioned. The rows behind an extended factor are always kept.
+        them, if those columns are ill-conditioned. The rows behind an extended factor are always
+        kept.
         """
         used, rounds = sorted(set(indices)), self.factor.precision == "extended"
         if data is None:

@@ -24,7 +24,7 @@ TOLERATED = 1e-12
 
 # Rows are copied for their reduction in blocks of this many values.
 _BLOCK_VALUES = 1 << 22
-# The seconds of exact arithmetic that are spent on any bounds, and on bounds or digits that need it.
+# The seconds of exact arithmetic spent on any bounds, and on bounds or digits that need it.
 _QUICK, _PATIENT = 0.02, 3.0
 
 

@@ -7,6 +7,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from subsetry._common.types import Array, Mask
 from subsetry._inputs import arrays
+from subsetry._results.model import Model
 from subsetry.sklearn._common import LinearPredictor
 from subsetry.sklearn._search import SubsetSearch
 
@@ -84,7 +85,7 @@ class SubsetRegressor(LinearPredictor, SubsetSearch):
         return self
 
     def _predict(self, x: Any) -> Array:
-        model = self.model_
+        model: Model = self.model_
         used = arrays.numbers("X", x[:, list(model.columns + model._aliased)])
         if model.aliased:
             model._estimability.check(used)

@@ -139,6 +139,5 @@ def test_one_thread_is_one_thread(path, monkeypatch):
     with_line(path, "", "\n")
     with_two = ss.Factorization.from_file(path, "y").R
     monkeypatch.setattr("subsetry._files.lookahead.ThreadPoolExecutor", None)
-    with_one = ss.Factorization.from_file(path, "y", threads=1).R
-    assert (with_one == with_two).all()
+    assert ss.Factorization.from_file(path, "y", threads=1).R.tolist() == with_two.tolist()
     run(f"best {path} -y y --threads 1")

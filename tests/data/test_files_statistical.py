@@ -60,7 +60,7 @@ def test_numbers_text_and_gaps(saved, kind, n):
 @pytest.mark.parametrize("kind", WRITERS)
 @either_way
 def test_a_file_cut_short_is_called_damaged(saved, kind, whole):
-    path = saved(kind, {"X": np.random.default_rng(0).normal(size=3000), "Y": np.arange(3000.0)})
+    path = saved(kind, {"X": np.random.default_rng(0).normal(size=600), "Y": np.arange(600.0)})
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3 + 1])
     with pytest.raises(InputError, match="damaged or cut short"):
         read(path, whole=whole)
@@ -138,13 +138,15 @@ def test_a_code_of_the_users_survives_the_formats_rounding(saved, kind):
 
 def test_labels_from_a_catalog_of_sas(saved, tmp_path, monkeypatch):
     # Only SAS can write a catalog.
-    catalog = SimpleNamespace(value_labels={"SEXFMT": {1.0: "male", 2.0: "female"}})
+    catalog = SimpleNamespace(value_labels={"SEXFMT.": {1.0: "male", 2.0: "female"}})
     path = saved("xpt", {"SEX": [1, 2, 1], "Y": [1, 2, 2]}, variable_format={"SEX": "SEXFMT8."})
     with pytest.raises(InputError, match="catalog is damaged"):
         read(path, catalog=str(path))
     monkeypatch.setattr(pyreadstat, "read_sas7bcat", lambda *given, **more: ({}, catalog))
     assert read(path)["SEX"] == [1, 2, 1]
     assert read(path, catalog=str(path)) == {"SEX": ["male", "female", "male"], "Y": [1, 2, 2]}
+    with pytest.warns(SubsetryWarning, match="no column has a format that it defines"):
+        read(saved("xpt", {"SEX": [1, 2]}), catalog=str(path))
 
 
 MAY = datetime.date(2022, 5, 1)

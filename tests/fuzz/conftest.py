@@ -1,6 +1,6 @@
 """Each test gives a parser seeded, malformed input, and accepts a result or one of our errors.
 
-With HYPOTHESIS_PROFILE=thorough there are ten times as many cases, from a fresh seed.
+With HYPOTHESIS_PROFILE=thorough there are twenty times as many cases, from a fresh seed.
 """
 
 import faulthandler
@@ -25,7 +25,7 @@ def cases(tmp_path, monkeypatch):
     first = random.SystemRandom().randrange(10**9) if THOROUGH else 0
 
     def generators(count):
-        for seed in range(first, first + count * (10 if THOROUGH else 1)):
+        for seed in range(first, first + count * (20 if THOROUGH else 1)):
             print(f"seed {seed}")
             faulthandler.dump_traceback_later(_HANG_SECONDS, exit=True, file=sys.__stderr__)
             yield random.Random(seed)

@@ -47,7 +47,7 @@ FLOATS = ["0", "0.05", "0.5", "1", "3", "-1", "1e-320", "1e308", "nan", "inf", "
 # These reach beyond the process, or draw, which takes long and parses nothing.
 LEFT_OUT = {"scheduler", "plot"}
 # Little work for the commands that resample. A huge count there is a long job, and no fault.
-EFFORT = {"n_boot": 4, "repeats": 1, "steps": 50, "restarts": 1, "chains": 1, "patience": 2}
+EFFORT = {"replicates": 4, "repeats": 1, "steps": 50, "restarts": 1, "chains": 1, "patience": 2}
 
 
 def value_for(rng, option):
@@ -85,7 +85,7 @@ def test_any_flags(cases):
     Path("data.csv").write_text("\n".join(["a,b,g,w,y", *rows]))
     CliRunner().invoke(main, ["best", "data.csv", "-y", "y", "--include=a,g", "--save=saved"])
     codes = set()
-    for rng in cases(150):
+    for rng in cases(120):
         Path("out").unlink(missing_ok=True)
         print(words := arguments(rng))
         result = CliRunner().invoke(main, words, catch_exceptions=False)

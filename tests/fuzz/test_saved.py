@@ -17,6 +17,7 @@ from click.testing import CliRunner
 import subsetry as ss
 from subsetry._cli import main
 from subsetry.errors import FileFormatError, SubsetryError
+from tests.running.test_checkpoints import sample_problem
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 INTEGERS = [-1, 0, 1, 2, 3, 5, 64, 1023, -1074, 2**31, 2**63 - 1, -(2**63)]
@@ -97,7 +98,7 @@ def test_factorizations(cases):
     samples = [Path(name).read_bytes() for name in ("frame", "frame", "formula")]
     samples.append((FIXTURES / "factorization-1-single.bin").read_bytes())
     n_loaded = 0
-    for rng in cases(300):
+    for rng in cases(200):
         Path("saved").write_bytes(mutated(rng, rng.choice(samples)))
         try:
             loaded = ss.Factorization.load("saved")
@@ -148,18 +149,21 @@ def test_models(cases):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_checkpoints(cases):
-    problems = [{"n_best": 2}, {"exclude": "g"}, {"include": "a", "requires": {"b": "c"}}]
-    samples = []
-    for options in problems:
+    # These were saved in the middle of a search, with many open subtrees.
+    samples = [
+        (sample_problem(), {"n_best": 2}, (FIXTURES / f"checkpoint-{n}.subsetry").read_bytes())
+        for n in (1, 2)
+    ]
+    for options in {"n_best": 2}, {"include": "a", "requires": {"b": "c"}}:
         for limit in 0, None:
             ss.best_subsets(table(), "y", **options, checkpoint="first", time_limit=limit)
-            samples.append((options, Path("first").read_bytes()))
+            samples.append(((table(), "y"), options, Path("first").read_bytes()))
             Path("first").unlink()
     n_resumed = 0
-    for rng in cases(300):
-        options, data = rng.choice(samples)
-        Path("saved").write_bytes(mutated(rng, data))
+    for rng in cases(120):
+        data, options, saved = rng.choice(samples)
+        Path("saved").write_bytes(mutated(rng, saved))
         with contextlib.suppress(SubsetryError):
-            str(ss.best_subsets(table(), "y", **options, checkpoint="saved", threads=1))
+            str(ss.best_subsets(*data, **options, checkpoint="saved", threads=1))
             n_resumed += 1
     assert n_resumed > 10

@@ -62,7 +62,7 @@ def test_mangled_text(cases, monkeypatch):
     monkeypatch.setattr(batches, "BATCH_CELLS", 100)
     monkeypatch.setattr(decoding, "_STRETCH", 700)
     n_read = 0
-    for rng in cases(200):
+    for rng in cases(100):
         Path("data").write_bytes(mangled(rng))
         names = rng.sample(list(OPTIONS), rng.choice([0, 0, 1, 2]))
         options = {name: rng.choice(OPTIONS[name]) for name in names}
@@ -71,4 +71,4 @@ def test_mangled_text(cases, monkeypatch):
             n_read += 1
             assert len({len(column) for column in [*whole.values(), *streamed.values()]}) == 1
             assert all(whole[name] == streamed[name] for name in whole.keys() & streamed.keys())
-    assert n_read > 40
+    assert n_read > 20

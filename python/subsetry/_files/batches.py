@@ -104,11 +104,9 @@ class ColumnReader:
             self.kind = "numbers"
             if later is not None:
                 self._example = cells[int(gaps.argmin())], int(numbers[gaps.argmin()])
+        # "none" and "-" are gaps among numbers but levels among words.
         elif (
-            self.kind is None
-            and later is not None
-            # "none" and "-" are gaps among numbers but levels among words.
-            and as_text(name, Tally(*cells.distinct()), options).levels
+            self.kind is None and later and as_text(name, Tally(*cells.distinct()), options).levels
         ):
             self.kind = self._kind_to_come(later)
         return None if self.kind == "text" else values

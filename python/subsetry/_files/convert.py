@@ -77,7 +77,7 @@ def _parse(
     first_word = 0
     if (unread := np.isnan(values)).any():
         rest, positions = Tally(*cells.distinct(unread)), np.flatnonzero(unread)
-        counts = rest.counts() if times is None else [times[at] for at in positions.tolist()]
+        counts = rest.counts() if times is None else np.compress(unread, times).tolist()
         late = np.full(len(counts), np.nan)
         for index, cell in enumerate(map(str.strip, rest.cells)):
             if is_gap(cell, options):

@@ -19,13 +19,13 @@ def prefetched(parts: Iterator[_Part]) -> Iterator[_Part]:
     """
     pool, context = ThreadPoolExecutor(1, "subsetry-reader"), contextvars.copy_context()
 
-    def take() -> _Part | None:
-        return context.run(next, parts, None)
+    def make() -> _Part | None:
+        return context.run(lambda: next(parts, None))
 
     try:
-        coming = pool.submit(take)
+        coming = pool.submit(make)
         while (part := coming.result()) is not None:
-            coming = pool.submit(take)
+            coming = pool.submit(make)
             yield part
     finally:
         pool.shutdown(wait=False)

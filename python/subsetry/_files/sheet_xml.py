@@ -43,8 +43,7 @@ def prepared(data: bytes) -> bytes:
                     if name not in flawed:
                         shutil.copyfileobj(member, target)
                         continue
-                    for piece in _pieces(member):
-                        target.write(b"" if _is_empty(piece) else _without_errors(piece))
+                    target.writelines(map(_without_errors, filter(None, _pieces(member))))
         return copy.getvalue()
 
 
@@ -61,7 +60,7 @@ def _check(archive: zipfile.ZipFile, name: str) -> bool:
     columns, height, flawed = {b""}, 0, False
     with archive.open(name) as sheet:
         for piece in _pieces(sheet):
-            if _is_empty(piece):
+            if piece is None:
                 flawed = True
                 continue
             flawed = flawed or _without_errors(piece) != piece
@@ -78,19 +77,19 @@ def _check(archive: zipfile.ZipFile, name: str) -> bool:
     return flawed
 
 
-class _Rows(bytes):
-    """A piece of a sheet that begins at a numbered row, and ends just before another."""
+def _pieces(sheet: IO[bytes]) -> Iterator[bytes | None]:
+    """Cut a sheet between tags, and if possible between rows.
 
-
-def _pieces(sheet: IO[bytes]) -> Iterator[bytes]:
-    """Cut a sheet between tags, and if possible between rows."""
+    None stands for whole rows without a value. They can go, since the next row states its number.
+    """
     held, at_row = b"", False
     while more := sheet.read(_PIECE_BYTES):
         text = held + more
         row = _last_row(text)
         cut = row or max(text.rfind(b"<", -_LONGEST_TAG), 0) or len(text)
-        yield _Rows(text[:cut]) if at_row and row else text[:cut]
-        held, at_row = text[cut:], bool(row)
+        piece, held = text[:cut], text[cut:]
+        yield None if at_row and row and not any(end in piece for end in _VALUE_ENDS) else piece
+        at_row = bool(row)
     yield held
 
 
@@ -102,11 +101,6 @@ def _last_row(text: bytes) -> int:
         if start > 0 and _NUMBERED_ROW.match(text, start):
             return start
     return 0
-
-
-def _is_empty(piece: bytes) -> bool:
-    """Whether the piece can go. The next row states its number, so none moves."""
-    return isinstance(piece, _Rows) and all(piece.find(end) < 0 for end in _VALUE_ENDS)
 
 
 def _without_errors(piece: bytes) -> bytes:

@@ -27,11 +27,11 @@ from subsetry._files.columns import (
 )
 from subsetry._files.dates import times_as_days
 from subsetry._files.limits import check_width
-from subsetry._files.messages import quote
+from subsetry._files.messages import quote, warn
 from subsetry._files.names import match
 from subsetry._files.notation import Notation
 from subsetry._files.options import ReadOptions
-from subsetry._files.stored_dates import clock_of
+from subsetry._files.stored_dates import Clock, clock_of
 from subsetry._files.table import Column, FileTable
 from subsetry._files.value_labels import Codes
 from subsetry.errors import InputError
@@ -107,7 +107,7 @@ def read_statistical(
         factor = bool(own.factors)
         take: Callable[[_Data], Column | Cells]
         if first.data[key].dtype == object:
-            take, factor = partial(_text, key, labels), factor or bool(labels)
+            take, factor = partial(_text, key, labels, own), factor or bool(labels)
         elif clock is not None and clock.origin is not None:
             take = partial(_dates, key, clock, own)
         elif factor or (labels and clock is None):
@@ -136,17 +136,17 @@ def _survey(columns: Mapping[str, Codes], part: Part) -> dict[str, Codes]:
     return {key: codes for key, codes in columns.items() if codes.is_factor}
 
 
-def _text(key: str, labels: Mapping[Any, str], data: _Data) -> Cells:
+def _text(key: str, labels: Mapping[Any, str], options: ReadOptions, data: _Data) -> Cells:
     cells = data[key].tolist()
-    return Cells.of([labels.get(cell) or cell for cell in cells] if labels else cells)
+    labels = {code: label for code, label in labels.items() if label and code not in options.na}
+    return Cells.of([labels.get(cell, cell) for cell in cells] if labels else cells)
 
 
-def _dates(key: str, clock: Any, options: ReadOptions, data: _Data) -> Cells:
-    cells: Cells = clock.spelled(stored_numbers(data[key], options))
-    return cells
+def _dates(key: str, clock: Clock, options: ReadOptions, data: _Data) -> Cells:
+    return clock.spelled(stored_numbers(data[key], options))
 
 
-def _numbers(key: str, clock: Any, options: ReadOptions, data: _Data) -> Column:
+def _numbers(key: str, clock: Clock | None, options: ReadOptions, data: _Data) -> Column:
     values = stored_numbers(data[key], options)
     return values if clock is None else clock.days(values)
 
@@ -185,9 +185,9 @@ class _File:
 
     def labels(self, key: str) -> Mapping[Any, str]:
         """A column's value labels. SAS keeps them apart, under the name of the column's format."""
-        display = self.metadata.original_variable_types[key] or ""
+        display = _format_name(self.metadata.original_variable_types[key] or "")
         own: Mapping[Any, str] | None = self.metadata.variable_value_labels.get(key)
-        return own or self._catalog.get(display.upper().rstrip("0123456789."), {})
+        return own or self._catalog.get(display, {})
 
     def parts(self, keys: Sequence[str]) -> Iterator[Part]:
         """Yield the columns `keys`, a batch at a time."""
@@ -225,14 +225,20 @@ class _File:
         with self._reporting_damage("The SAS catalog"):
             read = self._library.read_sas7bcat
             metadata = read(os.path.abspath(path), output_format="dict", **self._encoding)[1]
-        return {name.upper(): labels for name, labels in metadata.value_labels.items()}
+        catalog = {_format_name(name): labels for name, labels in metadata.value_labels.items()}
+        used = filter(None, self.metadata.original_variable_types.values())
+        if catalog.keys().isdisjoint(map(_format_name, used)):
+            warn("--catalog was given, but no column has a format that it defines.")
+        return catalog
 
     @contextlib.contextmanager
     def _reporting_damage(self, subject: str) -> Iterator[None]:
-        errors = self._library.ReadstatError, self._library.PyreadstatError
         try:
             yield
-        except (*errors, ArithmeticError, LookupError, OSError, TypeError, ValueError) as error:
+        except MemoryError:
+            raise
+        # Besides its own classes, the library raises whatever a nonsensical field leads to.
+        except Exception as error:
             reason = printable(str(error))
             if isinstance(error, UnicodeError) or re.search("encoding|character set", reason):
                 raise InputError(
@@ -240,6 +246,11 @@ class _File:
                     "with --encoding, such as cp1252 or utf-8."
                 ) from None
             raise InputError(f"{subject} is damaged or cut short ({reason}).") from None
+
+
+def _format_name(display: str) -> str:
+    """A SAS format without its width. No name ends with a digit."""
+    return display.upper().rstrip("0123456789.")
 
 
 def _check_transport(path: str) -> None:

@@ -1,7 +1,7 @@
 """The dates and times of Stata, SAS and SPSS, which are numbers with a format for display."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,17 +36,17 @@ class Clock(NamedTuple):
         texts[sane] = [_NO_TIME.sub("", moment).replace("T", " ") for moment in moments]
         return Cells.of(texts[codes].tolist())
 
-    def _moments(self, values: Array) -> NDArray[np.datetime64]:
-        origin = np.datetime64(self.origin)
-        moments: NDArray[np.datetime64]
+    def _moments(self, values: Array) -> NDArray[Any]:
+        origin: NDArray[Any] = np.array(self.origin, "datetime64")
+        steps = np.floor(values).astype(np.int64)
         if self.unit == "week":
-            years, weeks = np.divmod(np.floor(values).astype(np.int64), 52)
-            moments = origin + years.astype("m8[Y]") + (7 * weeks).astype("m8[D]")
+            years, weeks = np.divmod(steps, 52)
+            origin, offsets = origin + years.astype("m8[Y]"), (7 * weeks).astype("m8[D]")
         elif self.unit == "s":
-            moments = origin + np.round(1000 * values).astype(np.int64).astype("m8[ms]")
+            offsets = np.round(1000 * values).astype(np.int64).astype("m8[ms]")
         else:
-            steps = self.step * np.floor(values).astype(np.int64)
-            moments = origin + steps.astype(f"m8[{self.unit}]")
+            offsets = (self.step * steps).astype(f"m8[{self.unit}]")
+        moments: NDArray[Any] = origin + offsets
         return moments
 
 

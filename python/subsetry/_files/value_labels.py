@@ -62,7 +62,7 @@ class Codes:
         return Variable(self._name, codes, self._levels)
 
     def doubt(self, values: Array) -> str | None:
-        """For a column read as numbers, the warning that a label among `values` calls for."""
+        """The warning that a label among `values` calls for, if they are read as numbers."""
         labelled = values[np.isin(values, list(self._labels))]
         if not labelled.size:
             return None

@@ -42,7 +42,7 @@ _SWITCHES = {
     "row-names": "row_names=True",
 }
 _MARKS = {"point": ".", "comma": ","}
-_PROSE = ("if", "or", "to", "that", "is", "was")
+_PROSE = ("if", "or", "to", "that", "is", "was", "with")
 
 
 def coded_columns(roles: Iterable[object], formula: object) -> set[str]:

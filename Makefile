@@ -30,7 +30,7 @@ lint: .venv/tools
 	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml subsetry._core
 
 test-rust:
-	MAKEFLAGS= cargo test --locked -p subsetry-core -p subsetry-methods
+	MAKEFLAGS= cargo test --locked -p subsetry-core -p subsetry-methods -p subsetry-glm
 
 test-python: .venv/tools
 	$(BIN)/pytest -q --numprocesses auto --maxprocesses 8 --dist loadfile

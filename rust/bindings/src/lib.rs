@@ -5,6 +5,7 @@ pub mod bayes;
 mod call;
 pub mod constraints;
 pub mod factor;
+pub mod glm;
 pub mod heuristics;
 pub mod paths;
 pub mod resampling;

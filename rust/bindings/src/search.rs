@@ -3,13 +3,14 @@
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 use subsetry_core::Error;
-use subsetry_core::solvers::branch_and_bound::{self as core, SavedState};
-use subsetry_core::tree::{Budget, Criterion, Options, Record, Task};
+use subsetry_core::solvers::branch_and_bound as core;
+use subsetry_core::tree::{Budget, Criterion, Options, Record, SavedState, Task};
 use subsetry_precisions::AnyFactor;
 
 use crate::call::{duration, run, run_within, translate};
 use crate::constraints::PlacedConstraints;
 use crate::factor::Factor;
+use crate::glm::glm::Likelihood;
 
 /// The options of `subsetry._solvers.exact.request.ExactRequest`.
 #[derive(FromPyObject)]
@@ -60,9 +61,26 @@ fn subsets(records: Vec<Record>) -> Subsets {
     records.into_iter().map(|record| (record.columns, record.rss)).collect()
 }
 
-/// Python's handle on a [`core::Search`], which can be paused, saved and resumed.
+enum Engine {
+    LeastSquares(Box<core::Search>),
+    Likelihood(Box<subsetry_glm::Search>),
+}
+
+/// Evaluates `$body` with `$search` of either engine.
+macro_rules! either {
+    ($engine:expr, $search:ident => $body:expr) => {
+        match $engine {
+            Engine::LeastSquares($search) => $body,
+            Engine::Likelihood($search) => $body,
+        }
+    };
+}
+
+const ONLY_LEAST_SQUARES: Error = Error::Invalid("only a least-squares search can do that");
+
+/// Python's handle on an exact search, which can be paused, saved and resumed.
 #[pyclass(module = "subsetry._core")]
-pub struct Search(core::Search);
+pub struct Search(Engine);
 
 #[pymethods]
 impl Search {
@@ -83,7 +101,24 @@ impl Search {
             _ if certify => Err(Error::Invalid("only an extended factor can certify")),
             factor => core::Search::new(factor.in_double().into_owned(), options, stop),
         });
-        search.map(Self)
+        search.map(|search| Self(Engine::LeastSquares(Box::new(search))))
+    }
+
+    /// The search by deviance. `factor` decides which of the columns depend on each other.
+    #[staticmethod]
+    fn by_deviance(
+        py: Python,
+        likelihood: &Likelihood,
+        factor: &Factor,
+        request: ExactRequest,
+        exhaustive: bool,
+    ) -> PyResult<Self> {
+        let (likelihood, options) =
+            (likelihood.likelihood.clone(), request.into_options(exhaustive, false));
+        let search = run(py, |stop| {
+            subsetry_glm::Search::new(likelihood, factor.0.in_double().into_owned(), options, stop)
+        });
+        search.map(|search| Self(Engine::Likelihood(Box::new(search))))
     }
 
     /// When this raises, the search is still whole and can go on.
@@ -96,47 +131,54 @@ impl Search {
         time_limit: Option<f64>,
         nodes: Option<u64>,
     ) -> PyResult<()> {
-        run_within(py, time_limit, |interrupt| {
-            self.0.run(threads, Budget { time: duration(pause_after), nodes }, interrupt);
-            Ok(())
+        let budget = Budget { time: duration(pause_after), nodes };
+        run_within(py, time_limit, |interrupt| match &mut self.0 {
+            Engine::LeastSquares(search) => {
+                search.run(threads, budget, interrupt);
+                Ok(())
+            }
+            Engine::Likelihood(search) => search.run(threads, budget, interrupt),
         })
     }
 
     #[getter]
     fn finished(&self) -> bool {
-        self.0.is_finished()
+        either!(&self.0, search => search.is_finished())
     }
 
     #[getter]
     fn nodes(&self) -> u64 {
-        self.0.nodes()
+        either!(&self.0, search => search.nodes())
     }
 
     #[getter]
     fn single_nodes(&self) -> u64 {
-        self.0.single_nodes()
+        if let Engine::LeastSquares(search) = &self.0 { search.single_nodes() } else { 0 }
     }
 
     /// The columns are tuples, which a model can take as they are.
     fn best<'py>(&self, py: Python<'py>) -> PyResult<Vec<(Bound<'py, PyTuple>, f64)>> {
-        let records = self.0.best().into_iter();
+        let records = either!(&self.0, search => search.best()).into_iter();
         records.map(|record| Ok((PyTuple::new(py, record.columns)?, record.rss))).collect()
     }
 
     fn contenders(&self, py: Python, size: usize) -> PyResult<(Vec<Contender>, bool)> {
-        let (found, is_whole) = run(py, |stop| self.0.contenders(size, stop))?;
+        let Engine::LeastSquares(search) = &self.0 else {
+            return Err(translate(ONLY_LEAST_SQUARES));
+        };
+        let (found, is_whole) = run(py, |stop| search.contenders(size, stop))?;
         let parts =
             |one: core::Contender| (one.subset.columns, one.subset.low, one.subset.high, one.class);
         Ok((found.into_iter().map(parts).collect(), is_whole))
     }
 
     fn lower_bounds(&self) -> Vec<f64> {
-        self.0.lower_bounds()
+        either!(&self.0, search => search.lower_bounds())
     }
 
     fn state(&self) -> Saved {
         let SavedState { warm_started: seeded, nodes, single_nodes, records, ceilings, tasks } =
-            self.0.saved_state();
+            either!(&self.0, search => search.saved_state());
         let tasks =
             tasks.into_iter().map(|task| (task.fixed, task.free, task.min_size, task.bounds));
         Saved {
@@ -150,11 +192,14 @@ impl Search {
     }
 
     fn resume(&mut self, state: Saved) -> PyResult<()> {
-        self.0.resume(state.into()).map_err(translate)
+        either!(&mut self.0, search => search.resume(state.into())).map_err(translate)
     }
 
     fn resume_format_1(&mut self, py: Python, state: Saved) -> PyResult<()> {
-        run(py, |stop| self.0.resume_format_1(state.into(), stop))
+        let Engine::LeastSquares(search) = &mut self.0 else {
+            return Err(translate(ONLY_LEAST_SQUARES));
+        };
+        run(py, |stop| search.resume_format_1(state.into(), stop))
     }
 }
 

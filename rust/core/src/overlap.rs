@@ -148,7 +148,15 @@ impl Overlap {
     /// The size of the smallest set: that of the included columns and all that they need.
     pub fn forced_size(&self, interrupt: &Interrupt) -> Result<usize> {
         let forced = Vec::from_iter(self.constraints.rules.closure(&self.constraints.include));
-        Ok(self.unaliased(&forced, &*self.span(&forced, interrupt)?).len())
+        self.size_of(&forced, interrupt)
+    }
+
+    /// The size of `columns` if they are admissible, and no more than that of any set with them.
+    pub fn size_of(&self, columns: &[usize], interrupt: &Interrupt) -> Result<usize> {
+        if self.is_empty() {
+            return Ok(columns.len());
+        }
+        Ok(self.unaliased(columns, &*self.span(columns, interrupt)?).len())
     }
 
     /// The basis of the ascending `columns`, which obey the rules; `None` if a term could go.

@@ -15,7 +15,7 @@ mod _core {
 
     #[pymodule_export]
     use subsetry_bindings::{
-        accurate::accurate, bayes::bayes, heuristics::heuristics, paths::paths,
+        accurate::accurate, bayes::bayes, glm::glm, heuristics::heuristics, paths::paths,
         resampling::resampling, scoring::scoring, text::text,
     };
 

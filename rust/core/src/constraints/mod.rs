@@ -1,7 +1,7 @@
 //! Which subsets are allowed.
 
 mod groups;
-pub(crate) mod propagate;
+pub mod propagate;
 mod rules;
 #[cfg(test)]
 mod tests;

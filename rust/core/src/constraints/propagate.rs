@@ -8,7 +8,7 @@ const HUB_RATIO: usize = 8;
 
 /// What the rules leave of a node's choice.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Verdict {
+pub enum Verdict {
     /// No move is forced, but some clause can still fail.
     Open,
     /// Every subset of the node obeys every clause.
@@ -22,7 +22,7 @@ pub(crate) enum Verdict {
 
 /// Where a column stands in a node.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Place {
+pub enum Place {
     Out,
     Fixed,
     Free(u32),
@@ -36,7 +36,7 @@ impl Rules {
     /// The node holds the subsets with all of `fixed` and at most `room` of `free`. Every verdict
     /// but [`Verdict::Open`] is a proof, while an open node may still have no admissible subset.
     /// Costs one pass over `places` and over the clauses of the node's columns.
-    pub(crate) fn judge(
+    pub fn judge(
         &self,
         fixed: &[usize],
         free: &[usize],

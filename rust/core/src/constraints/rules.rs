@@ -60,13 +60,13 @@ impl Rules {
     }
 
     /// The term of `column`: the columns that all need each other, ascending. It may be alone.
-    pub(crate) fn term<'a>(&'a self, column: &'a usize) -> &'a [usize] {
+    pub fn term<'a>(&'a self, column: &'a usize) -> &'a [usize] {
         let group = self.groups.get(*column);
         group.map_or(std::slice::from_ref(column), |&(root, _)| &self.members[root])
     }
 
     /// Whether some term has several columns.
-    pub(crate) fn has_groups(&self) -> bool {
+    pub fn has_groups(&self) -> bool {
         self.groups.iter().any(|&(_, members)| members > 1)
     }
 
@@ -150,7 +150,7 @@ impl Rules {
     }
 
     /// `columns` and all that they need without a choice, in ascending order.
-    pub(crate) fn closure(&self, columns: &[usize]) -> BTreeSet<usize> {
+    pub fn closure(&self, columns: &[usize]) -> BTreeSet<usize> {
         let (mut found, mut pending) = (BTreeSet::new(), columns.to_vec());
         while let Some(column) = pending.pop() {
             if found.insert(column) {
@@ -165,7 +165,7 @@ impl Rules {
     /// There are `k` columns, and all that the rules and `include` name must be among them. False
     /// proves that no admissible subset has the size. True proves that one does only if the rules
     /// are groups alone. This is a subset-sum table, at `max_size` operations a group.
-    pub(crate) fn possible_sizes(&self, k: usize, include: &[usize], max_size: usize) -> Vec<bool> {
+    pub fn possible_sizes(&self, k: usize, include: &[usize], max_size: usize) -> Vec<bool> {
         let forced = self.closure(include);
         let mut possible: Vec<bool> = (0..=max_size).map(|size| size == forced.len()).collect();
         let mut singles = k - forced.len();

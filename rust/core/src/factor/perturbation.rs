@@ -3,7 +3,7 @@
 //! A fit is exact for data whose columns are moved by some `e_j` in norm. With the coefficients `b`
 //! and the inverse Gram matrix `C`, two numbers then decide its error: the *exposure*, which is the
 //! norm of `(e_j b_j, e_y)`, and the *condition*, which is that of `e_j sqrt(C_jj)`.
-//! `docs/accuracy.md` derives the bounds from them.
+//! `docs/guarantees.md` derives the bounds from them.
 
 use std::cmp::Reverse;
 

@@ -35,7 +35,8 @@ pub fn force(name: &str) -> bool {
     index.inspect(|index| FORCED.store(index + 1, Ordering::Relaxed)).is_some()
 }
 
-pub(crate) fn level() -> Level {
+/// The level in use.
+pub fn level() -> Level {
     match FORCED.load(Ordering::Relaxed) {
         0 => Level::new(),
         forced => levels()[forced - 1].1,
@@ -44,6 +45,7 @@ pub(crate) fn level() -> Level {
 
 /// Evaluates `$body` compiled for the level in use, with `$simd` as that level's token.
 #[cfg(target_arch = "x86_64")]
+#[macro_export]
 macro_rules! dispatch {
     ($simd:pat => $body:expr) => {{
         let level = $crate::runtime::simd::level();
@@ -60,13 +62,14 @@ macro_rules! dispatch {
 }
 
 #[cfg(not(target_arch = "x86_64"))]
+#[macro_export]
 macro_rules! dispatch {
     ($simd:pat => $body:expr) => {
         fearless_simd::dispatch!($crate::runtime::simd::level(), $simd => $body)
     };
 }
 
-pub(crate) use dispatch;
+pub use dispatch;
 
 /// Runs `body` compiled for the level in use.
 ///

@@ -15,7 +15,7 @@ const SPARE_CONTENDERS: usize = 512;
 
 /// What a subset of one size must reach to be of interest.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Threshold {
+pub struct Threshold {
     /// The highest RSS. It is negative when nothing of this size can win.
     pub rss: f64,
     /// Once the list is full of exact fits, only subsets before this one can enter.
@@ -50,7 +50,7 @@ impl PartialOrd for Leader {
 /// equal the last leading score; the last two are widened to admit ties. Offers never raise a
 /// threshold, so a stale copy is safe, and their order does not affect [`Self::chosen`].
 #[derive(Debug, Clone)]
-pub(crate) struct Incumbents {
+pub struct Incumbents {
     /// One for each size.
     lists: Vec<Shortlist>,
     /// In a certifying search, `lists` go by upper bounds on the exact RSS, and these by lower

@@ -2,10 +2,12 @@
 //! incumbents. Nothing here knows how a subset is fitted or bounded.
 
 mod criterion;
-pub(crate) mod incumbents;
+pub mod incumbents;
 mod options;
-pub(crate) mod queue;
+pub mod queue;
+pub mod round;
 pub(crate) mod shortlist;
+mod state;
 mod task;
 #[cfg(test)]
 mod tests;
@@ -13,4 +15,5 @@ mod tests;
 pub use criterion::Criterion;
 pub use options::{Budget, Options};
 pub use shortlist::{Enclosure, Record};
+pub use state::SavedState;
 pub use task::Task;

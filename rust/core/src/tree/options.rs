@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use super::Criterion;
+use crate::Result;
 use crate::constraints::Constraints;
+use crate::error::ensure;
 
 /// The subsets wanted, and how to look for them.
 ///
@@ -37,6 +39,32 @@ impl Options {
             exhaustive: false,
             single: false,
         }
+    }
+
+    /// Sorts the included columns, and fails unless the options suit a search among `k` columns.
+    pub fn check(&mut self, k: usize) -> Result<()> {
+        self.constraints.include.sort_unstable();
+        self.constraints.include.dedup();
+        self.constraints.ensure_within(k)?;
+        ensure(
+            self.constraints.min_size <= self.constraints.max_size
+                && self.constraints.max_size <= k,
+            "a size is out of range",
+        )?;
+        ensure(self.n_best > 0, "n_best must be positive")?;
+        ensure((0.0..f64::INFINITY).contains(&self.tolerance), "the tolerance is out of range")?;
+        if let Some(Criterion::Logarithmic(penalties) | Criterion::Linear(penalties)) =
+            &self.criterion
+        {
+            let usable = penalties.len() > self.constraints.max_size
+                && penalties.iter().all(|p| p.is_finite());
+            ensure(usable, "the criterion needs a finite penalty for each size")?;
+        }
+        let covers = |values: &Vec<f64>| {
+            values.len() > self.constraints.max_size && !values.iter().any(|v| v.is_nan())
+        };
+        ensure(self.thresholds.as_ref().is_none_or(covers), "each size needs a threshold")?;
+        Ok(())
     }
 }
 

@@ -7,7 +7,7 @@ use super::Task;
 use crate::runtime::interrupt::POLL_INTERVAL;
 
 /// Locks `mutex`. A panic elsewhere is raised when its thread is joined, not here as well.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -24,14 +24,14 @@ struct State {
 /// The search is over when the stack is empty and no worker is [`Busy`]. Until then an idle worker
 /// waits, and [`Self::has_idle_worker`] asks the busy ones, without a lock, for a split. Stopping
 /// loses no queued task.
-pub(crate) struct Queue {
+pub struct Queue {
     state: Mutex<State>,
     changed: Condvar,
     idle: AtomicBool,
 }
 
 /// Counts a thread as busy, and so as a possible source of tasks, until it is dropped.
-pub(crate) struct Busy<'a>(&'a Queue);
+pub struct Busy<'a>(&'a Queue);
 
 impl Queue {
     pub fn new(tasks: Vec<Task>) -> Self {

@@ -18,11 +18,11 @@ pub struct Task {
 }
 
 impl Task {
-    pub(crate) fn max_size(&self) -> usize {
+    pub fn max_size(&self) -> usize {
         self.min_size + self.bounds.len() - 1
     }
 
-    pub(crate) fn sizes(&self) -> RangeInclusive<usize> {
+    pub fn sizes(&self) -> RangeInclusive<usize> {
         self.min_size..=self.max_size()
     }
 
@@ -32,7 +32,7 @@ impl Task {
     }
 
     /// Infinite for a size that the task does not hold.
-    pub(crate) fn bound(&self, size: usize) -> f64 {
+    pub fn bound(&self, size: usize) -> f64 {
         let bound = size.checked_sub(self.min_size).and_then(|offset| self.bounds.get(offset));
         bound.copied().unwrap_or(f64::INFINITY)
     }

@@ -19,6 +19,7 @@ mod aliases;
 mod blocks;
 mod bounds;
 mod depth_first;
+mod effort;
 mod equivalents;
 mod evaluation;
 mod kernels;
@@ -28,7 +29,6 @@ mod node;
 mod node_matrix;
 mod problem;
 mod projection;
-mod round;
 mod rounding_bounds;
 mod verifier;
 mod warm_start;
@@ -40,10 +40,10 @@ use std::time::{Duration, Instant};
 use crate::error::ensure;
 use crate::linalg::scalar::scale_by;
 use crate::runtime::threads::broadcast;
-use crate::tree::{Budget, Enclosure, Options, Record, Task};
+use crate::tree::round::Round;
+use crate::tree::{Budget, Enclosure, Options, Record, SavedState, Task};
 use crate::{Extended, Factor, Interrupt, Result};
 use problem::Problem;
-use round::Round;
 use verifier::{SharedIncumbents, Verifier};
 use worker::Worker;
 
@@ -70,18 +70,6 @@ pub struct Contender {
     /// If it has equivalents: the columns in their relations, the rank of those if the relations
     /// are exact, and whether every equivalent that can win is a contender even if they are not.
     pub class: Option<(Vec<usize>, usize, bool)>,
-}
-
-/// All that a stopped search needs to continue. RSS values are in the factor's scaled units.
-#[derive(Debug, Clone, PartialEq)]
-pub struct SavedState {
-    /// Whether the warm start ran to its end.
-    pub warm_started: bool,
-    pub nodes: u64,
-    pub single_nodes: u64,
-    pub records: Vec<Record>,
-    pub ceilings: Vec<f64>,
-    pub tasks: Vec<Task>,
 }
 
 impl Search {
@@ -284,7 +272,10 @@ impl Search {
 
     /// Continues from the [`Self::saved_state`] of a search with the same factor and options.
     pub fn resume(&mut self, saved: SavedState) -> Result<()> {
-        self.ensure_valid(&saved, self.problem.options.constraints.max_size)?;
+        saved.ensure_valid(
+            self.problem.factor.n_columns(),
+            self.problem.options.constraints.max_size,
+        )?;
         let incumbents = SharedIncumbents::new(self.problem.incumbents());
         self.take_up(saved.records.iter(), &incumbents)?;
         incumbents.lock().set_ceilings(&saved.ceilings);
@@ -303,7 +294,10 @@ impl Search {
     pub fn resume_format_1(&mut self, saved: SavedState, interrupt: &Interrupt) -> Result<()> {
         let Problem { overlap, equivalents, options, .. } = &self.problem;
         let largest = options.constraints.max_size;
-        self.ensure_valid(&saved, saved.ceilings.len().saturating_sub(1).min(largest))?;
+        saved.ensure_valid(
+            self.problem.factor.n_columns(),
+            saved.ceilings.len().saturating_sub(1).min(largest),
+        )?;
         let mut verifier = Verifier::new(&self.problem, &self.incumbents, interrupt);
         saved.records.iter().try_for_each(|record| verifier.verify(&record.columns, &[]))?;
         drop(verifier);
@@ -315,23 +309,5 @@ impl Search {
         }
         self.nodes = saved.nodes;
         Ok(())
-    }
-
-    fn ensure_valid(&self, saved: &SavedState, max_size: usize) -> Result<()> {
-        let k = self.problem.factor.n_columns();
-        let ascending = |columns: &[usize]| columns.iter().chain([&k]).is_sorted_by(|a, b| a < b);
-        let valid_record = |record: &Record| {
-            record.rss >= 0.0 && record.columns.len() <= max_size && ascending(&record.columns)
-        };
-        let valid_task = |task: &Task| {
-            let mut columns = [task.fixed.as_slice(), &task.free].concat();
-            columns.sort_unstable();
-            let sized = task.min_size <= max_size && !task.bounds.is_empty();
-            ascending(&columns) && sized && task.max_size() <= max_size
-        };
-        let valid = saved.ceilings.len() == max_size + 1
-            && saved.records.iter().all(valid_record)
-            && saved.tasks.iter().all(valid_task);
-        ensure(valid, "the saved progress does not fit the problem")
     }
 }

@@ -44,28 +44,8 @@ pub(super) struct Problem {
 impl Problem {
     pub fn new(factor: Factor<f64>, mut options: Options, interrupt: &Interrupt) -> Result<Self> {
         let k = factor.n_columns();
-        options.constraints.include.sort_unstable();
-        options.constraints.include.dedup();
         ensure(factor.order().into_iter().eq(0..k), "the factor's columns are not in order")?;
-        options.constraints.ensure_within(k)?;
-        ensure(
-            options.constraints.min_size <= options.constraints.max_size
-                && options.constraints.max_size <= k,
-            "a size is out of range",
-        )?;
-        ensure(options.n_best > 0, "n_best must be positive")?;
-        ensure((0.0..f64::INFINITY).contains(&options.tolerance), "the tolerance is out of range")?;
-        if let Some(Criterion::Logarithmic(penalties) | Criterion::Linear(penalties)) =
-            &options.criterion
-        {
-            let usable = penalties.len() > options.constraints.max_size
-                && penalties.iter().all(|p| p.is_finite());
-            ensure(usable, "the criterion needs a finite penalty for each size")?;
-        }
-        let covers = |values: &Vec<f64>| {
-            values.len() > options.constraints.max_size && !values.iter().any(|v| v.is_nan())
-        };
-        ensure(options.thresholds.as_ref().is_none_or(covers), "each size needs a threshold")?;
+        options.check(k)?;
         let Constraints { rules, include, max_size, .. } = &options.constraints;
         let overlap = Overlap::new(&factor, &options.constraints, interrupt)?;
         let equivalents = Equivalents::new(&factor, &options.constraints, interrupt)?;

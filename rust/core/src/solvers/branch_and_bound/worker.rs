@@ -6,8 +6,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::aliases::{Aliases, Reduction, reduce};
 use super::blocks::{self, Blocks, Layout};
 use super::depth_first::{Start, walk};
+use super::effort::Effort;
 use super::projection::Projection;
-use super::round::{Effort, Round};
 use super::rounding_bounds::RoundingBounds;
 use super::verifier::{CLEARLY, Verifier};
 use crate::Result;
@@ -15,6 +15,7 @@ use crate::constraints::Rules;
 use crate::constraints::propagate::{Place, Verdict};
 use crate::runtime::simd::dispatch;
 use crate::tree::Task;
+use crate::tree::round::Round;
 
 /// The number of free columns in each block of a divided task.
 const BLOCK: usize = 1024;

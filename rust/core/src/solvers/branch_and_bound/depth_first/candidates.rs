@@ -6,9 +6,9 @@ use fearless_simd::prelude::*;
 
 use super::DepthFirst;
 use crate::Result;
+use crate::solvers::branch_and_bound::effort::WORK_PER_POLL;
 use crate::solvers::branch_and_bound::lanes::Lanes;
 use crate::solvers::branch_and_bound::node_matrix::NodeMatrix;
-use crate::solvers::branch_and_bound::round::WORK_PER_POLL;
 
 /// The work counted for one verification, so that a run of candidates cannot put off the next poll
 /// for long.

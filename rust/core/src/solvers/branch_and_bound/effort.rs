@@ -1,13 +1,11 @@
-//! What the threads share from a start to a pause, and one depth-first search's dealings with it.
+//! One depth-first search's dealings with its round: polls, pauses, and the tasks that it hands back.
 
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Instant;
 
 use super::aliases::Aliases;
 use crate::Interrupt;
 use crate::tree::Task;
-use crate::tree::queue::Queue;
+use crate::tree::round::Round;
 
 /// Screened subsets between two looks at the clock and at the other threads: about 30 us.
 pub(super) const WORK_PER_POLL: f64 = 100_000.0;
@@ -29,27 +27,6 @@ const REBUILDS_BEFORE_PAUSE: f64 = 4.0;
 /// The work counted for one deferred node, so that a poll comes long before [`MOST_DEFERRED`] is
 /// far exceeded.
 const DEFERRAL_WORK: f64 = WORK_PER_POLL / 16.0;
-
-/// What the threads share from a start to a pause.
-pub(super) struct Round {
-    pub queue: Queue,
-    pub nodes: AtomicU64,
-    pub single_nodes: AtomicU64,
-    pause: Option<Instant>,
-    budget: Option<u64>,
-}
-
-impl Round {
-    pub fn new(tasks: Vec<Task>, pause: Option<Instant>, budget: Option<u64>) -> Self {
-        let (nodes, single_nodes) = Default::default();
-        Self { queue: Queue::new(tasks), nodes, single_nodes, pause, budget }
-    }
-
-    pub fn is_over(&self) -> bool {
-        self.pause.is_some_and(|pause| Instant::now() >= pause)
-            || self.budget.is_some_and(|budget| self.nodes.load(Relaxed) >= budget)
-    }
-}
 
 /// How many nodes of `bytes` each may be open on a stack.
 pub(super) fn deepest(bytes: usize) -> usize {

@@ -1,0 +1,274 @@
+//! The loss near one predictor as a least-squares problem, from which columns drop in `O(k^2)`.
+//!
+//! Nothing here is proved. It guides the search, and proposes the slopes that `dual` checks.
+
+use std::cell::OnceCell;
+use std::rc::Rc;
+
+use fearless_simd::prelude::*;
+use subsetry_core::simd::dispatch;
+use subsetry_core::{Interrupt, Result};
+
+use crate::columns::{CHUNK, Columns, dot, fours, fours_mut, load};
+use crate::family::{Expansion, Totals};
+use crate::likelihood::Likelihood;
+
+/// This share of each diagonal entry is added to the Hessian, so that dependent columns have an
+/// inverse. A direction that weak is then fitted only in part.
+const RIDGE: f64 = 1e-12;
+
+/// The inverse Hessian of some columns, by padded rows. A dropped column's row is zero.
+#[derive(Clone)]
+pub(crate) struct Inverse {
+    entries: Vec<f64>,
+    stride: usize,
+    /// A bound on its relative error, in every direction, before and after any drops.
+    pub error: f64,
+    /// Whether that is at most a quarter.
+    pub is_regular: bool,
+}
+
+impl Inverse {
+    /// Leaves the weighted columns in `work`.
+    pub fn of(
+        likelihood: &Likelihood,
+        at: &dyn Expansion,
+        columns: &[usize],
+        work: &mut Columns,
+        interrupt: &Interrupt,
+    ) -> Result<Self> {
+        let (count, stride) = (columns.len(), columns.len().next_multiple_of(4));
+        likelihood.whiten(at, columns, work)?;
+        let entries = work.gram(count, stride, interrupt)?;
+        let mut matrix = Self { entries, stride, error: 0.0, is_regular: false };
+        let typical = (at.totals().weight / likelihood.n_rows as f64).max(1e-150);
+        let diagonal: Vec<f64> = (0..count).map(|j| matrix.entry(j, j) + typical).collect();
+        (0..count).for_each(|j| matrix.entries[j * stride + j] += RIDGE * diagonal[j]);
+        // Sweeping every column leaves minus the inverse.
+        let mut row = vec![0.0; stride];
+        for j in 0..count {
+            if count > CHUNK / 4 {
+                interrupt.check()?;
+            }
+            let pivot = matrix.entry(j, j).max(RIDGE * diagonal[j]);
+            row.copy_from_slice(matrix.row(j));
+            matrix.eliminate(&row, pivot);
+            for (other, entry) in row[..count].iter().enumerate() {
+                let swept = entry * (1.0 / pivot);
+                (matrix.entries[j * stride + other], matrix.entries[other * stride + j]) =
+                    (swept, swept);
+            }
+            matrix.entries[j * stride + j] = -1.0 / pivot;
+        }
+        matrix.entries.iter_mut().for_each(|entry| *entry = -*entry);
+        let inflation: f64 = (0..count).map(|j| matrix.entry(j, j).abs() * diagonal[j]).sum();
+        let rounding = (count * (at.root_height() / 4 + 4 * count + 16)) as f64 * f64::EPSILON;
+        matrix.error = inflation * (RIDGE + rounding);
+        matrix.is_regular = matrix.error <= 0.25;
+        Ok(matrix)
+    }
+
+    #[inline(always)]
+    pub fn entry(&self, first: usize, second: usize) -> f64 {
+        self.entries[first * self.stride + second]
+    }
+
+    #[inline(always)]
+    pub fn row(&self, index: usize) -> &[f64] {
+        &self.entries[index * self.stride..][..self.stride]
+    }
+
+    /// Takes `row row' / pivot` away.
+    fn eliminate(&mut self, row: &[f64], pivot: f64) {
+        let reciprocal = -1.0 / pivot;
+        dispatch!(simd => {
+            for (target, &factor) in self.entries.chunks_exact_mut(self.stride).zip(row) {
+                if factor != 0.0 {
+                    for (target, source) in fours_mut(target).iter_mut().zip(fours(row)) {
+                        *target = load(simd, source).mul_add(factor * reciprocal, load(simd, target)).to_array();
+                    }
+                }
+            }
+        })
+    }
+
+    /// Takes its product with `vector` from `total`.
+    pub fn subtract_product(&self, vector: &[f64], total: &mut [f64]) {
+        dispatch!(_ => {
+            for (index, &factor) in vector.iter().enumerate().filter(|term| *term.1 != 0.0) {
+                for (total, entry) in total.iter_mut().zip(self.row(index)) {
+                    *total -= factor * entry;
+                }
+            }
+        })
+    }
+}
+
+/// An expansion around a fit on `columns`, with what bounds the rounding of a certificate.
+pub(crate) struct Anchor<'a> {
+    /// Ascending, and so with the intercept last.
+    pub columns: Vec<usize>,
+    pub coefficients: Vec<f64>,
+    pub eta: Vec<f64>,
+    pub expansion: Box<dyn Expansion + 'a>,
+    pub totals: Totals,
+    pub inverse: Inverse,
+    /// Where the inverse is regular, these exceed the roots of its true diagonal.
+    pub roots: Vec<f64>,
+    /// The sum of those, each times its column's peak.
+    pub reach: f64,
+    /// The norm of `eta`, plain and in the metric of the Hessian.
+    pub eta_norms: (f64, f64),
+    /// What Newton's step promises to take off the loss.
+    pub promise: f64,
+    leverage: OnceCell<f64>,
+}
+
+impl Anchor<'_> {
+    /// No change of unit norm in the metric of the Hessian moves a row's predictor by more. The
+    /// inverse must be regular. It costs twice a Hessian, once.
+    pub fn leverage(&self, likelihood: &Likelihood) -> f64 {
+        *self.leverage.get_or_init(|| {
+            let (mut largest, mut mixed) = (0.0, vec![0.0; CHUNK]);
+            for start in (0..self.eta.len()).step_by(CHUNK) {
+                let rows = start..self.eta.len().min(start + CHUNK);
+                let mut forms = [0.0; CHUNK];
+                for (j, &column) in self.columns.iter().enumerate() {
+                    let (mixed, own) = (&mut mixed[..rows.len()], self.inverse.entry(j, j));
+                    mixed.fill(0.0);
+                    likelihood.x.add_combination(
+                        &self.columns[..j],
+                        self.inverse.row(j),
+                        rows.clone(),
+                        mixed,
+                    );
+                    dispatch!(_ => {
+                        let terms = likelihood.x.column(column)[rows.clone()].iter().zip(&*mixed);
+                        for (form, (x, mixed)) in forms.iter_mut().zip(terms) {
+                            *form += x * (2.0 * mixed + own * x);
+                        }
+                    });
+                }
+                largest = forms.into_iter().fold(largest, f64::max);
+            }
+            (largest / (1.0 - 2.0 * self.inverse.error)).sqrt()
+        })
+    }
+}
+
+/// The minimum of an anchor's quadratic over those of its columns that have not been dropped.
+#[derive(Clone)]
+pub(crate) struct Quadratic<'a> {
+    pub anchor: Rc<Anchor<'a>>,
+    pub inverse: Inverse,
+    /// By the anchor's positions, as is `is_held`.
+    pub coefficients: Vec<f64>,
+    pub is_held: Vec<bool>,
+    /// What the drops have added to the quadratic.
+    pub rise: f64,
+}
+
+impl<'a> Quadratic<'a> {
+    /// Anchors on `columns` at the `coefficients` that give `eta` and `expansion`.
+    pub fn new(
+        likelihood: &Likelihood,
+        (columns, coefficients): (Vec<usize>, Vec<f64>),
+        (eta, expansion): (Vec<f64>, Box<dyn Expansion + 'a>),
+        work: &mut Columns,
+        interrupt: &Interrupt,
+    ) -> Result<Self> {
+        let inverse = Inverse::of(likelihood, &*expansion, &columns, work, interrupt)?;
+        let (mut gradient, mut step) = (Vec::new(), vec![0.0; columns.len()]);
+        likelihood.x.products(&columns, |_| true, expansion.slopes(), &mut gradient);
+        inverse.subtract_product(&gradient, &mut step);
+        let promise = -0.5 * gradient.iter().zip(&step).map(|(g, step)| g * step).sum::<f64>();
+        let roots: Vec<f64> =
+            (0..columns.len()).map(|j| (2.0 * inverse.entry(j, j).abs()).sqrt()).collect();
+        let reach = columns.iter().zip(&roots).map(|(&j, root)| likelihood.peaks[j] * root).sum();
+        let mut weighted = vec![0.0; expansion.root_height()];
+        expansion.root(&eta, &mut weighted);
+        let eta_norms = (dot(&eta, &eta).sqrt(), dot(&weighted, &weighted).sqrt());
+        let moved = coefficients.iter().zip(step).map(|(b, step)| b + step).collect();
+        let (is_held, totals, leverage) =
+            (vec![true; columns.len()], expansion.totals(), OnceCell::new());
+        let anchor = Anchor {
+            columns,
+            coefficients,
+            eta,
+            expansion,
+            totals,
+            inverse: inverse.clone(),
+            roots,
+            reach,
+            eta_norms,
+            promise: promise.max(0.0),
+            leverage,
+        };
+        Ok(Self { anchor: Rc::new(anchor), inverse, coefficients: moved, is_held, rise: 0.0 })
+    }
+
+    /// The loss that the quadratic predicts.
+    pub fn loss(&self) -> f64 {
+        self.anchor.totals.loss - self.anchor.promise + self.rise
+    }
+
+    fn position(&self, column: usize) -> usize {
+        self.anchor.columns.partition_point(|&other| other < column)
+    }
+
+    /// Wald's estimate of what dropping `term` adds to the loss.
+    pub fn cost(&self, term: &[usize]) -> f64 {
+        if let [column] = *term {
+            let j = self.position(column);
+            return 0.5 * self.coefficients[j].powi(2)
+                / self.inverse.entry(j, j).max(f64::MIN_POSITIVE);
+        }
+        let (positions, mut cost): (Vec<usize>, f64) =
+            (term.iter().map(|&column| self.position(column)).collect(), 0.0);
+        // Row `i` holds the coefficient, and then the block's row up to its diagonal.
+        let stride = term.len() + 1;
+        let mut rows = vec![0.0; term.len() * stride];
+        for (i, (row, &j)) in rows.chunks_exact_mut(stride).zip(&positions).enumerate() {
+            row[0] = self.coefficients[j];
+            row[1..]
+                .iter_mut()
+                .zip(&positions[..=i])
+                .for_each(|(entry, &other)| *entry = self.inverse.entry(j, other));
+        }
+        for last in (0..term.len()).rev() {
+            let (earlier, pivot) = rows.split_at_mut(last * stride);
+            let reciprocal = if pivot[last + 1] > 0.0 { 1.0 / pivot[last + 1] } else { 0.0 };
+            cost += 0.5 * pivot[0] * pivot[0] * reciprocal;
+            for (i, row) in earlier.chunks_exact_mut(stride).enumerate() {
+                let factor = pivot[i + 1] * reciprocal;
+                row[..i + 2]
+                    .iter_mut()
+                    .zip(&*pivot)
+                    .for_each(|(entry, source)| *entry -= factor * source);
+            }
+        }
+        cost
+    }
+
+    pub fn drop_column(&mut self, column: usize) {
+        let j = self.position(column);
+        let (row, pivot, stride) =
+            (self.inverse.row(j).to_vec(), self.inverse.entry(j, j), self.inverse.stride);
+        // Rounding can leave no pivot of a dependent column.
+        if pivot > 0.0 {
+            let factor = self.coefficients[j] / pivot;
+            self.rise += 0.5 * factor * self.coefficients[j];
+            self.coefficients.iter_mut().zip(&row).for_each(|(b, entry)| *b -= factor * entry);
+            self.inverse.eliminate(&row, pivot);
+        }
+        (self.coefficients[j], self.is_held[j]) = (0.0, false);
+        self.inverse.entries[j * stride..][..stride].fill(0.0);
+        self.inverse.entries[j..].iter_mut().step_by(stride).for_each(|entry| *entry = 0.0);
+    }
+
+    /// The columns that are held, and their coefficients.
+    pub fn held(&self) -> (Vec<usize>, Vec<f64>) {
+        let terms = self.anchor.columns.iter().zip(&self.coefficients).zip(&self.is_held);
+        terms.filter(|term| *term.1).map(|((&column, &b), _)| (column, b)).unzip()
+    }
+}

@@ -1,0 +1,118 @@
+//! Proved lower bounds on the loss of some columns, and so of all their subsets.
+//!
+//! If a slope `u = d + H z` is orthogonal to the columns, its plane is flat on their span. The loss
+//! there is then at least `f(eta) - u'eta - B(z)`. The solution of an anchor's least-squares problem
+//! gives such a `z` without any further fit, and no step of finding it has to be accurate: only the
+//! last evaluation counts. `docs/glm.md` has the account of rounding.
+
+use crate::anchor::Quadratic;
+use crate::columns::dot;
+use crate::likelihood::Likelihood;
+
+/// `B` is taken at `z / (1 - SLACK)`. By convexity that covers any further change within
+/// `SLACK * SAFE_CHANGE` of `z`, which is the room in which the slope is made exactly orthogonal.
+const SLACK: f64 = 1.0 / 4096.0;
+
+/// A change this small is in range, and has an excess below `z'Hz`, in every family.
+const SAFE_CHANGE: f64 = 1.0 / 64.0;
+
+/// How often a change that is out of range is confined and projected again.
+const MOST_PROJECTIONS: usize = 3;
+
+/// Where the Hessian is singular, a product with the slope counts as zero within this share of its
+/// norm. It is then charged for coefficients up to the second number, on columns of unit norm.
+const NEGLIGIBLE_PRODUCT: f64 = 1.0 / (1_u64 << 42) as f64;
+const LARGEST_COEFFICIENT: f64 = (1_u64 << 26) as f64;
+
+/// Memory for [`Self::bound`].
+#[derive(Default)]
+pub(crate) struct Certifier {
+    z: Vec<f64>,
+    slopes: Vec<f64>,
+    products: Vec<f64>,
+    step: Vec<f64>,
+}
+
+impl Certifier {
+    /// A lower bound on the loss of the columns that `quadratic` holds, or else minus infinity. It
+    /// costs two passes over those columns, and two more for each projection.
+    pub fn bound(&mut self, likelihood: &Likelihood, quadratic: &Quadratic) -> f64 {
+        let (Self { z, slopes, products, step }, anchor) = (self, &*quadratic.anchor);
+        let (at, totals, stretch) = (&*anchor.expansion, anchor.totals, 1.0 / (1.0 - SLACK));
+        let rows = 0..anchor.eta.len();
+        let summing = (rows.len() / 4 + 64) as f64 * f64::EPSILON;
+        z.clear();
+        z.extend(anchor.eta.iter().map(|eta| -eta));
+        slopes.resize(rows.len(), 0.0);
+        likelihood.x.add_combination(&anchor.columns, &quadratic.coefficients, rows.clone(), z);
+        for projections in 0..=MOST_PROJECTIONS {
+            let is_moved = at.confine(z, stretch);
+            if is_moved && projections == MOST_PROJECTIONS {
+                break;
+            }
+            at.slopes_at(z, slopes);
+            likelihood.x.products(&anchor.columns, |j| quadratic.is_held[j], slopes, products);
+            let norm = dot(slopes, slopes).sqrt();
+            let noise = (summing / 4.0) * norm + 16.0 * f64::EPSILON * totals.slope_magnitude;
+            if !is_moved && let Some(charge) = charge(quadratic, products, noise, norm) {
+                let excess = at.excess(z, stretch);
+                let sizes = totals.magnitude
+                    + excess
+                    + (norm + noise / summing) * (anchor.eta_norms.0 + totals.shift);
+                let bound =
+                    totals.retained - dot(slopes, &anchor.eta) - excess - charge - summing * sizes;
+                return if bound.is_finite() { bound } else { f64::NEG_INFINITY };
+            }
+            step.clear();
+            step.resize(products.len(), 0.0);
+            quadratic.inverse.subtract_product(products, step);
+            likelihood.x.add_combination(&anchor.columns, step, rows.clone(), z);
+        }
+        f64::NEG_INFINITY
+    }
+}
+
+/// What it costs that the `products` of the columns with a slope of that `norm` are not zero. Each
+/// is known to within `noise`. `None` if they are too large.
+fn charge(quadratic: &Quadratic, products: &[f64], noise: f64, norm: f64) -> Option<f64> {
+    let anchor = &*quadratic.anchor;
+    let held = || (0..products.len()).filter(|&j| quadratic.is_held[j]);
+    if anchor.inverse.is_regular {
+        // An exact projection would change `z` by at most this in the metric of the Hessian.
+        let distance: f64 = held().map(|j| anchor.roots[j] * (products[j].abs() + noise)).sum();
+        if distance * anchor.reach <= SLACK * SAFE_CHANGE {
+            return Some(distance * (anchor.eta_norms.1 + distance / SLACK));
+        }
+    }
+    let is_orthogonal = held().all(|j| products[j].abs() <= NEGLIGIBLE_PRODUCT * norm + noise);
+    is_orthogonal
+        .then(|| LARGEST_COEFFICIENT * held().map(|j| products[j].abs() + noise).sum::<f64>())
+}
+
+/// A weaker bound that needs no pass over the rows, and is nearly as sharp where they are many.
+///
+/// No row moves by more than its leverage times the distance `a` from the anchor, in the metric of
+/// the Hessian. With `c` that factor times the family's concordance, the loss therefore lies at
+/// least `(exp(-c a) + c a - 1) / c^2` above its tangent.
+pub(crate) fn bound_by_concordance(likelihood: &Likelihood, quadratic: &Quadratic) -> Option<f64> {
+    let anchor = &*quadratic.anchor;
+    let (error, concordance) = (anchor.inverse.error, likelihood.family.concordance()?);
+    if error > 1e-3 {
+        return None;
+    }
+    let summing = (anchor.eta.len() / 4 + 64) as f64 * f64::EPSILON;
+    let noise = summing * anchor.totals.slope_magnitude * anchor.roots.iter().sum::<f64>();
+    let slope = (2.0 * anchor.promise).sqrt() * (1.0 + 4.0 * error) + noise;
+    // The drops are exact for coefficients that are off by the inverse's error.
+    let distance = (2.0 * quadratic.rise).sqrt() * (1.0 - 4.0 * error)
+        - slope
+        - 4.0 * error * anchor.eta_norms.1;
+    let rate = concordance * anchor.leverage(likelihood);
+    // Only then does the bound grow with the distance.
+    let is_rising = distance > 0.0 && -(-rate * distance).exp_m1() >= rate * slope;
+    let rise = ((-rate * distance).exp_m1() + rate * distance) / (rate * rate) * (1.0 - 1e-6);
+    let sizes = anchor.totals.magnitude
+        + anchor.totals.slope_magnitude * (anchor.eta_norms.0 + anchor.totals.shift);
+    (is_rising && rate * distance > 1e-6)
+        .then(|| anchor.totals.retained + rise - slope * distance - summing * sizes)
+}

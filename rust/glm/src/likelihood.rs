@@ -1,0 +1,159 @@
+//! A family with its columns.
+
+use ndarray::{Array2, ArrayView2};
+use subsetry_core::error::ensure;
+use subsetry_core::{Interrupt, Result};
+
+use crate::columns::{Columns, dot, padded};
+use crate::family::{Expansion, Family};
+
+/// The columns are held centred, and scaled by powers of two to norms between 1/2 and 1. The
+/// intercept, if there is one, is a constant column after the others.
+pub struct Likelihood {
+    pub(crate) family: Box<dyn Family>,
+    pub(crate) x: Columns,
+    /// The largest magnitude in each of `x`.
+    pub(crate) peaks: Vec<f64>,
+    centres: Vec<f64>,
+    scales: Vec<f64>,
+    pub(crate) n_rows: usize,
+    pub(crate) n_columns: usize,
+    /// The intercept's coefficient and the loss, when no other column is in.
+    pub(crate) null: (f64, f64),
+}
+
+impl Likelihood {
+    /// `x` is finite, and has the family's rows. Its columns may be centred only if the loss has an
+    /// `intercept`, or does not change with one.
+    pub fn new(
+        family: Box<dyn Family>,
+        x: ArrayView2<f64>,
+        intercept: bool,
+        centred: bool,
+        interrupt: &Interrupt,
+    ) -> Result<Self> {
+        let (order, (n_rows, n_columns)) = (family.order(), x.dim());
+        ensure(n_rows == order.len() && n_rows > 0, "the columns do not have the family's rows")?;
+        let (width, mut columns) = (n_columns + usize::from(intercept), Columns::default());
+        columns.resize(padded(n_rows), width)?;
+        for (start, rows) in (0..).step_by(256).zip(order.chunks(256)) {
+            interrupt.check()?;
+            for j in 0..width {
+                let entries = columns.column_mut(j)[start..].iter_mut().zip(rows);
+                entries.for_each(|(entry, &row)| {
+                    *entry = if j < n_columns { x[(row, j)] } else { 1.0 }
+                });
+            }
+        }
+        let (mut centres, mut scales, mut peaks) = (Vec::new(), Vec::new(), Vec::new());
+        for j in 0..width {
+            let (centre, scale, peak) =
+                standardize(columns.column_mut(j), n_rows, centred && j < n_columns);
+            centres.push(centre);
+            scales.push(scale);
+            peaks.push(peak);
+        }
+        let start = if intercept { family.start() / scales[n_columns] } else { 0.0 };
+        let mut made = Self {
+            family,
+            x: columns,
+            peaks,
+            centres,
+            scales,
+            n_rows,
+            n_columns,
+            null: (start, 0.0),
+        };
+        let null = made.minimize(&[], &mut Columns::default(), interrupt)?;
+        ensure(
+            null.loss.is_finite(),
+            "the likelihood overflows; rescale the offset or the weights",
+        )?;
+        made.null = (null.coefficients.first().copied().unwrap_or(0.0), null.loss);
+        Ok(made)
+    }
+
+    pub(crate) fn has_intercept(&self) -> bool {
+        self.scales.len() > self.n_columns
+    }
+
+    /// `subset` and the intercept, with the coefficients of the model without any column.
+    pub(crate) fn at_null(&self, subset: &[usize]) -> (Vec<usize>, Vec<f64>) {
+        let (mut columns, mut coefficients) = (subset.to_vec(), vec![0.0; subset.len()]);
+        if self.has_intercept() {
+            columns.push(self.n_columns);
+            coefficients.push(self.null.0);
+        }
+        (columns, coefficients)
+    }
+
+    pub(crate) fn predictor(&self, columns: &[usize], coefficients: &[f64]) -> Vec<f64> {
+        let mut eta = vec![0.0; padded(self.n_rows)];
+        self.x.add_combination(columns, coefficients, 0..eta.len(), &mut eta);
+        eta
+    }
+
+    /// Writes the root of the Hessian times `columns` to `target`.
+    pub(crate) fn whiten(
+        &self,
+        at: &dyn Expansion,
+        columns: &[usize],
+        target: &mut Columns,
+    ) -> Result<()> {
+        target.resize(at.root_height(), columns.len())?;
+        for (position, &column) in columns.iter().enumerate() {
+            at.root(self.x.column(column), target.column_mut(position));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn ensure_within(&self, subset: &[usize]) -> Result<()> {
+        ensure(subset.iter().all(|&column| column < self.n_columns), "a column is out of range")
+    }
+
+    /// What is taken from each column before it meets its coefficient.
+    pub fn centres(&self) -> &[f64] {
+        &self.centres[..self.n_columns]
+    }
+
+    /// A coefficient of the caller's column is the scaled one times this.
+    pub(crate) fn scale(&self, column: usize) -> f64 {
+        self.scales[column]
+    }
+
+    /// Rows whose cross-products are the observed information of the centred `subset`, at its
+    /// `coefficients`. The intercept's column and its coefficient come last.
+    pub fn information_root(&self, subset: &[usize], coefficients: &[f64]) -> Result<Array2<f64>> {
+        self.ensure_within(subset)?;
+        let (columns, mut root) = (self.at_null(subset).0, Columns::default());
+        ensure(coefficients.len() == columns.len(), "each column needs a coefficient")?;
+        let scaled: Vec<f64> =
+            columns.iter().zip(coefficients).map(|(&j, b)| b / self.scales[j]).collect();
+        let at = self.family.expand(&self.predictor(&columns, &scaled), 0.0);
+        self.whiten(&*at, &columns, &mut root)?;
+        Ok(Array2::from_shape_fn((at.root_height(), columns.len()), |(row, j)| {
+            root.column(j)[row] / self.scales[columns[j]]
+        }))
+    }
+}
+
+/// Centres and scales the first `count` of a padded column. Returns the centre, the scale, and the
+/// largest magnitude that results.
+fn standardize(column: &mut [f64], count: usize, centred: bool) -> (f64, f64, f64) {
+    let first = column[0];
+    let mean =
+        first + column[..count].iter().map(|entry| (entry - first) / count as f64).sum::<f64>();
+    let centre = if centred { mean } else { 0.0 };
+    column[..count].iter_mut().for_each(|entry| *entry -= centre);
+    let peak = column.iter().fold(0.0, |peak, entry| entry.abs().max(peak));
+    let mut rescale = |size: f64| {
+        let power =
+            if size > 0.0 { (-size.log2().ceil()).clamp(-1000.0, 1000.0).exp2() } else { 1.0 };
+        column.iter_mut().for_each(|entry| *entry *= power);
+        (power, dot(column, column).sqrt())
+    };
+    // The first keeps the squares in range.
+    let (coarse, norm) = rescale(peak);
+    let scale = coarse * rescale(norm).0;
+    (centre, scale, peak * scale)
+}

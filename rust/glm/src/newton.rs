@@ -1,0 +1,186 @@
+//! The fit of one subset, by Newton's method with a line search.
+//!
+//! It always starts from the model without any column, so a subset's deviance has the same bits
+//! whichever thread asks for it. The Hessian only steers: the gradient decides where the fit ends.
+
+use std::sync::Mutex;
+
+use subsetry_core::linalg::householder::Reflections;
+use subsetry_core::linalg::matrix::Matrix;
+use subsetry_core::runtime::threads::broadcast;
+use subsetry_core::tree::queue::lock;
+use subsetry_core::{Interrupt, Result};
+
+use crate::anchor::Inverse;
+use crate::columns::Columns;
+use crate::family::Expansion;
+use crate::likelihood::Likelihood;
+
+/// Towards an infimum at infinity, each step gains only a constant factor.
+const MOST_STEPS: usize = 500;
+const MOST_HALVINGS: usize = 200;
+
+/// A fit has converged when a step promises less than this share of the loss. The step is then
+/// taken, which squares the error again.
+const CONVERGED: f64 = 1e-14;
+
+/// Here a loss near zero counts as this share of that of the model without any column.
+const LEAST_SHARE: f64 = 1e-3;
+
+/// A step that promises less than this share is taken unchecked, since rounding could hide its gain.
+const UNCHECKED: f64 = 1e-11;
+
+/// If rounding stops a fit, it has still converged if a step promises less than this share.
+const STALLED: f64 = 1e-8;
+
+/// The optimum is at infinity if the last step still moves some predictor by this much.
+const STILL_MOVING: f64 = 0.01;
+
+/// A column diverges if it has this share of the largest column's part in that step.
+const DIVERGING_SHARE: f64 = 1e-3;
+
+/// The ridge of the QR, relative to the norm of a column, is at the level of its rounding.
+const QR_RIDGE: f64 = 1e-15;
+
+/// A fit in the caller's units, on the centred columns. The intercept comes last.
+#[derive(Debug, Clone)]
+pub struct Fit {
+    pub deviance: f64,
+    pub coefficients: Vec<f64>,
+    pub has_converged: bool,
+    /// The columns whose coefficients are infinite at the optimum. The deviance is then its infimum.
+    pub diverging: Vec<usize>,
+    /// Whether the optimum is at infinity, if only that of the intercept.
+    pub is_separated: bool,
+}
+
+/// A minimum in the scaled columns.
+pub(crate) struct Minimum {
+    pub loss: f64,
+    pub coefficients: Vec<f64>,
+    pub has_converged: bool,
+    last_step: Vec<f64>,
+}
+
+impl Likelihood {
+    /// Minimises the loss over the independent `subset` and the intercept.
+    pub(crate) fn minimize(
+        &self,
+        subset: &[usize],
+        work: &mut Columns,
+        interrupt: &Interrupt,
+    ) -> Result<Minimum> {
+        let (columns, mut coefficients) = self.at_null(subset);
+        let mut at = self.family.expand(&self.predictor(&columns, &coefficients), 0.0);
+        let (mut gradient, mut last_step) = (Vec::new(), vec![0.0; columns.len()]);
+        let (mut has_converged, mut previous) = (columns.is_empty(), f64::INFINITY);
+        for _ in 0..if has_converged { 0 } else { MOST_STEPS } {
+            interrupt.check()?;
+            self.x.products(&columns, |_| true, at.slopes(), &mut gradient);
+            last_step = self.newton_step(&*at, &columns, &gradient, work, interrupt)?;
+            let promise = -gradient.iter().zip(&last_step).map(|(g, step)| g * step).sum::<f64>();
+            let loss = at.totals().loss;
+            let scale = loss.abs() + LEAST_SHARE * self.null.1;
+            let noise = (UNCHECKED * scale).max(64.0 * f64::EPSILON * at.totals().magnitude);
+            let allowed = if promise <= noise { loss + noise } else { loss };
+            let mut length = 1.0;
+            let found = (0..MOST_HALVINGS).find_map(|_| {
+                let moved: Vec<f64> = coefficients
+                    .iter()
+                    .zip(&last_step)
+                    .map(|(b, step)| b + length * step)
+                    .collect();
+                let there = self.family.expand(&self.predictor(&columns, &moved), 0.0);
+                length /= 2.0;
+                (there.totals().loss <= allowed).then_some((moved, there))
+            });
+            let has_gained = found.as_ref().is_some_and(|found| found.1.totals().loss < loss);
+            if let Some(found) = found {
+                (coefficients, at) = found;
+            }
+            has_converged = promise <= (STALLED * scale).max(noise);
+            if promise <= CONVERGED * scale
+                || (!has_gained && (promise > noise || promise > previous / 2.0))
+            {
+                break;
+            }
+            previous = promise;
+        }
+        Ok(Minimum { loss: at.totals().loss.max(0.0), coefficients, has_converged, last_step })
+    }
+
+    /// From the cross-products of the weighted columns if those have digits enough, or else by QR.
+    fn newton_step(
+        &self,
+        at: &dyn Expansion,
+        columns: &[usize],
+        gradient: &[f64],
+        work: &mut Columns,
+        interrupt: &Interrupt,
+    ) -> Result<Vec<f64>> {
+        let (inverse, count) = (Inverse::of(self, at, columns, work, interrupt)?, columns.len());
+        let mut step = vec![0.0; count];
+        if inverse.is_regular {
+            inverse.subtract_product(gradient, &mut step);
+            return Ok(step);
+        }
+        let height = at.root_height();
+        let mut r = Matrix::<f64>::try_zeros(height + count, count)?;
+        let ridge = QR_RIDGE * (at.totals().weight / self.n_rows as f64).sqrt().max(1e-75);
+        for j in 0..count {
+            r.column_mut(j).zip(work.column(j)).for_each(|(to, from)| *to = *from);
+            r[(height + j, j)] = ridge;
+        }
+        Reflections::new().triangularize(&mut r, &|j| j + 1..height + j + 1, interrupt)?;
+        for j in 0..count {
+            let known: f64 = r.column(j, 0..j).zip(&step).map(|(entry, value)| entry * value).sum();
+            step[j] = (-gradient[j] - known) / r[(j, j)];
+        }
+        r.back_substitute(|j| j, &mut step);
+        Ok(step)
+    }
+
+    /// Fits the independent `subset`.
+    pub fn fit(&self, subset: &[usize], interrupt: &Interrupt) -> Result<Fit> {
+        self.ensure_within(subset)?;
+        let (found, columns) =
+            (self.minimize(subset, &mut Columns::default(), interrupt)?, self.at_null(subset).0);
+        let moves = self.predictor(&columns, &found.last_step);
+        let is_separated =
+            found.has_converged && moves.iter().any(|change| change.abs() > STILL_MOVING);
+        let part = |at: usize| found.last_step[at].abs() * self.peaks[columns[at]];
+        let largest = (0..columns.len()).map(part).fold(0.0, f64::max);
+        let diverging =
+            (0..subset.len()).filter(|&at| is_separated && part(at) > DIVERGING_SHARE * largest);
+        Ok(Fit {
+            deviance: 2.0 * found.loss,
+            coefficients: columns
+                .iter()
+                .zip(&found.coefficients)
+                .map(|(&j, b)| b * self.scale(j))
+                .collect(),
+            has_converged: found.has_converged,
+            diverging: diverging.map(|at| subset[at]).collect(),
+            is_separated,
+        })
+    }
+
+    /// [`Self::fit`] for each of `subsets`, on up to `threads`.
+    pub fn fits(
+        &self,
+        subsets: &[Vec<usize>],
+        threads: usize,
+        interrupt: &Interrupt,
+    ) -> Result<Vec<Fit>> {
+        let (open, done) = (Mutex::new(subsets.iter().enumerate()), Mutex::new(Vec::new()));
+        broadcast(threads.min(subsets.len()), interrupt, &|| {
+            for (index, subset) in std::iter::from_fn(|| lock(&open).next()) {
+                let fit = self.fit(subset, interrupt);
+                lock(&done).push((index, fit));
+            }
+        });
+        let mut done = std::mem::take(&mut *lock(&done));
+        done.sort_unstable_by_key(|found| found.0);
+        done.into_iter().map(|found| found.1).collect()
+    }
+}

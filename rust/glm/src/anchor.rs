@@ -17,6 +17,13 @@ use crate::likelihood::Likelihood;
 /// inverse. A direction that weak is then fitted only in part.
 const RIDGE: f64 = 1e-12;
 
+/// A step recedes if it promises less than this loss, and still moves a predictor by the second.
+const RECEDING_PROMISE: f64 = 0.05;
+const RECEDING_CHANGE: f64 = 0.9;
+
+/// A direction has no weight if its variance is this many times that of a column on its own.
+const WEIGHTLESS: f64 = 1e8;
+
 /// The inverse Hessian of some columns, by padded rows. A dropped column's row is zero.
 #[derive(Clone)]
 pub(crate) struct Inverse {
@@ -29,17 +36,14 @@ pub(crate) struct Inverse {
 }
 
 impl Inverse {
-    /// Leaves the weighted columns in `work`.
+    /// From the Hessian of `count` columns, which [`Likelihood::hessian`] gave for `at`.
     pub fn of(
         likelihood: &Likelihood,
         at: &dyn Expansion,
-        columns: &[usize],
-        work: &mut Columns,
+        (entries, count): (Vec<f64>, usize),
         interrupt: &Interrupt,
     ) -> Result<Self> {
-        let (count, stride) = (columns.len(), columns.len().next_multiple_of(4));
-        likelihood.whiten(at, columns, work)?;
-        let entries = work.gram(count, stride, interrupt)?;
+        let stride = count.next_multiple_of(4);
         let mut matrix = Self { entries, stride, error: 0.0, is_regular: false };
         let typical = (at.totals().weight / likelihood.n_rows as f64).max(1e-150);
         let diagonal: Vec<f64> = (0..count).map(|j| matrix.entry(j, j) + typical).collect();
@@ -93,21 +97,32 @@ impl Inverse {
     }
 
     /// Takes its product with `vector` from `total`.
-    pub fn subtract_product(&self, vector: &[f64], total: &mut [f64]) {
-        dispatch!(_ => {
-            for (index, &factor) in vector.iter().enumerate().filter(|term| *term.1 != 0.0) {
-                for (total, entry) in total.iter_mut().zip(self.row(index)) {
-                    *total -= factor * entry;
-                }
-            }
-        })
+    pub fn subtract_product(&self, vector: &[f64], total: &mut Vec<f64>) {
+        total.resize(self.stride, 0.0);
+        add_rows(&self.entries, vector.iter().map(|factor| -factor), total);
+        total.truncate(vector.len());
     }
+}
+
+/// Adds to `total` each of `rows`, which have its padded length, times its factor.
+fn add_rows(rows: &[f64], factors: impl Iterator<Item = f64>, total: &mut [f64]) {
+    dispatch!(simd => {
+        for (row, factor) in rows.chunks_exact(total.len().max(1)).zip(factors) {
+            for (total, entry) in fours_mut(total).iter_mut().zip(fours(row)) {
+                *total = load(simd, entry).mul_add(factor, load(simd, total)).to_array();
+            }
+        }
+    })
 }
 
 /// An expansion around a fit on `columns`, with what bounds the rounding of a certificate.
 pub(crate) struct Anchor<'a> {
     /// Ascending, and so with the intercept last.
     pub columns: Vec<usize>,
+    /// The place of each of those, by its number.
+    positions: Vec<usize>,
+    gradient: Vec<f64>,
+    hessian: Vec<f64>,
     pub coefficients: Vec<f64>,
     pub eta: Vec<f64>,
     pub expansion: Box<dyn Expansion + 'a>,
@@ -121,10 +136,36 @@ pub(crate) struct Anchor<'a> {
     pub eta_norms: (f64, f64),
     /// What Newton's step promises to take off the loss.
     pub promise: f64,
+    /// Whether that is little, and yet the step is long: the sign of an optimum at infinity.
+    pub is_receding: bool,
+    /// What the quadratic misses of the cost of dropping each column. Only one that holds released
+    /// rows apart has any, as those rows have no weight.
+    unseen_costs: Vec<f64>,
     leverage: OnceCell<f64>,
 }
 
 impl Anchor<'_> {
+    /// Writes the quadratic's gradient after `step` to `gradient`.
+    pub fn gradient_after(&self, step: &[f64], gradient: &mut Vec<f64>) {
+        gradient.clone_from(&self.gradient);
+        gradient.resize(self.inverse.stride, 0.0);
+        add_rows(&self.hessian, step.iter().copied(), gradient);
+        gradient.truncate(step.len());
+    }
+
+    /// The true rise in the loss along the quadratic's way of dropping the column at `position`, if
+    /// the Hessian knows nothing of that direction.
+    fn unseen_cost(&self, likelihood: &Likelihood, position: usize) -> f64 {
+        let (pivot, typical) = (self.inverse.entry(position, position), self.totals.weight / likelihood.n_rows as f64);
+        if self.totals.retained == self.totals.loss || pivot * typical < WEIGHTLESS || position + 1 == self.columns.len() && likelihood.has_intercept() {
+            return 0.0;
+        }
+        let factor = self.coefficients[position] / pivot;
+        let moved: Vec<f64> = self.coefficients.iter().zip(self.inverse.row(position)).map(|(b, entry)| b - factor * entry).collect();
+        let loss = likelihood.family.expand(&likelihood.predictor(&self.columns, &moved), 0.0).totals().loss;
+        (loss - self.totals.loss).clamp(0.0, f64::MAX)
+    }
+
     /// No change of unit norm in the metric of the Hessian moves a row's predictor by more. The
     /// inverse must be regular. It costs twice a Hessian, once.
     pub fn leverage(&self, likelihood: &Likelihood) -> f64 {
@@ -166,6 +207,8 @@ pub(crate) struct Quadratic<'a> {
     pub is_held: Vec<bool>,
     /// What the drops have added to the quadratic.
     pub rise: f64,
+    /// A guess at what they have added to the loss besides.
+    pub unseen_rise: f64,
 }
 
 impl<'a> Quadratic<'a> {
@@ -177,7 +220,10 @@ impl<'a> Quadratic<'a> {
         work: &mut Columns,
         interrupt: &Interrupt,
     ) -> Result<Self> {
-        let inverse = Inverse::of(likelihood, &*expansion, &columns, work, interrupt)?;
+        let hessian = likelihood.hessian(&*expansion, &columns, work, interrupt)?;
+let inverse = Inverse::of(likelihood, &*expansion, (hessian.clone(), columns.len()), interrupt)?;
+let mut positions = vec![0; columns.last().map_or(0, |last| last + 1)];
+columns.iter().enumerate().for_each(|(position, &column)| positions[column] = position);
         let (mut gradient, mut step) = (Vec::new(), vec![0.0; columns.len()]);
         likelihood.x.products(&columns, |_| true, expansion.slopes(), &mut gradient);
         inverse.subtract_product(&gradient, &mut step);
@@ -188,11 +234,16 @@ impl<'a> Quadratic<'a> {
         let mut weighted = vec![0.0; expansion.root_height()];
         expansion.root(&eta, &mut weighted);
         let eta_norms = (dot(&eta, &eta).sqrt(), dot(&weighted, &weighted).sqrt());
+        let is_receding = promise < RECEDING_PROMISE
+            && likelihood.predictor(&columns, &step).iter().any(|change| change.abs() > RECEDING_CHANGE);
         let moved = coefficients.iter().zip(step).map(|(b, step)| b + step).collect();
         let (is_held, totals, leverage) =
             (vec![true; columns.len()], expansion.totals(), OnceCell::new());
-        let anchor = Anchor {
+        let mut anchor = Anchor {
             columns,
+            positions,
+            gradient,
+            hessian,
             coefficients,
             eta,
             expansion,
@@ -202,9 +253,12 @@ impl<'a> Quadratic<'a> {
             reach,
             eta_norms,
             promise: promise.max(0.0),
+            is_receding,
+            unseen_costs: Vec::new(),
             leverage,
         };
-        Ok(Self { anchor: Rc::new(anchor), inverse, coefficients: moved, is_held, rise: 0.0 })
+        anchor.unseen_costs = (0..anchor.columns.len()).map(|j| anchor.unseen_cost(likelihood, j)).collect();
+        Ok(Self { anchor: Rc::new(anchor), inverse, coefficients: moved, is_held, rise: 0.0, unseen_rise: 0.0 })
     }
 
     /// The loss that the quadratic predicts.
@@ -213,11 +267,16 @@ impl<'a> Quadratic<'a> {
     }
 
     fn position(&self, column: usize) -> usize {
-        self.anchor.columns.partition_point(|&other| other < column)
+        self.anchor.positions[column]
     }
 
-    /// Wald's estimate of what dropping `term` adds to the loss.
+    /// An estimate of what dropping `term` adds to the loss.
     pub fn cost(&self, term: &[usize]) -> f64 {
+        let unseen = term.iter().map(|&column| self.anchor.unseen_costs[self.position(column)]);
+        self.wald_cost(term) + unseen.fold(0.0, f64::max)
+    }
+
+    fn wald_cost(&self, term: &[usize]) -> f64 {
         if let [column] = *term {
             let j = self.position(column);
             return 0.5 * self.coefficients[j].powi(2)
@@ -254,6 +313,7 @@ impl<'a> Quadratic<'a> {
         let j = self.position(column);
         let (row, pivot, stride) =
             (self.inverse.row(j).to_vec(), self.inverse.entry(j, j), self.inverse.stride);
+        self.unseen_rise += self.anchor.unseen_costs[j];
         // Rounding can leave no pivot of a dependent column.
         if pivot > 0.0 {
             let factor = self.coefficients[j] / pivot;

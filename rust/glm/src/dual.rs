@@ -34,19 +34,67 @@ pub(crate) struct Certifier {
 }
 
 impl Certifier {
-    /// A lower bound on the loss of the columns that `quadratic` holds, or else minus infinity. It
-    /// costs two passes over those columns, and two more for each projection.
+    /// A lower bound on the loss of the columns that `quadratic` holds, or else minus infinity.
     pub fn bound(&mut self, likelihood: &Likelihood, quadratic: &Quadratic) -> f64 {
+        let (anchor, stretch) = (&*quadratic.anchor, 1.0 / (1.0 - SLACK));
+        self.z.clear();
+        self.z.extend(anchor.eta.iter().map(|eta| -eta));
+        likelihood.x.add_combination(&anchor.columns, &quadratic.coefficients, 0..anchor.eta.len(), &mut self.z);
+        let is_moved = anchor.expansion.confine(&mut self.z, stretch);
+        let direct = if is_moved { None } else { self.by_hessian(likelihood, quadratic) };
+        let bound = direct.or_else(|| self.by_rows(likelihood, quadratic, is_moved));
+        bound.filter(|bound| bound.is_finite()).unwrap_or(f64::NEG_INFINITY)
+    }
+
+    /// Takes the products of the columns with the slope from the anchor's gradient and Hessian, which
+    /// saves a pass over the rows. `None` if their rounding is too coarse for that.
+    fn by_hessian(&mut self, likelihood: &Likelihood, quadratic: &Quadratic) -> Option<f64> {
+        let (Self { z, products, step, .. }, anchor) = (self, &*quadratic.anchor);
+        let (totals, count) = (anchor.totals, anchor.columns.len());
+        if !anchor.inverse.is_regular {
+            return None;
+        }
+        step.clear();
+        step.extend(quadratic.coefficients.iter().zip(&anchor.coefficients).map(|(to, from)| to - from));
+        anchor.gradient_after(step, products);
+        let summing = (anchor.expansion.root_height() / 4 + count + 64) as f64 * f64::EPSILON;
+        let root_weight = totals.weight.sqrt();
+        let weighted_norm = |j: usize| likelihood.peaks[anchor.columns[j]] * root_weight;
+        // These bound the norm of the step in the metric of the Hessian, and the rounding of `z`.
+        let (mut length, mut slip) = (0.0, 0.0);
+        for j in 0..count {
+            length += weighted_norm(j) * step[j].abs();
+            slip += likelihood.peaks[anchor.columns[j]] * (2.0 * anchor.coefficients[j].abs() + step[j].abs());
+        }
+        slip *= (count + 4) as f64 * f64::EPSILON;
+        // No product with a column of unit norm is larger, and each is off by `summing` times this.
+        let norm = totals.slope_magnitude + root_weight * length;
+        let (mut distance, mut height, mut size) = (slip * root_weight, 0.0, 0.0);
+        for j in 0..count {
+            if quadratic.is_held[j] {
+                distance += anchor.roots[j] * (products[j].abs() + summing * (totals.slope_magnitude + weighted_norm(j) * length));
+            }
+            height += products[j] * anchor.coefficients[j];
+            size += anchor.coefficients[j].abs();
+        }
+        let charge = distance * (anchor.eta_norms.1 + distance / SLACK);
+        if distance * anchor.reach + slip > SLACK * SAFE_CHANGE || charge > SLACK {
+            return None;
+        }
+        let excess = anchor.expansion.excess(z, 1.0 / (1.0 - SLACK));
+        let sizes = totals.magnitude + excess + norm * (3.0 * size + totals.shift);
+        Some(totals.retained - height - excess - charge - summing * sizes)
+    }
+
+    /// Computes those products, and projects `z` again while it `is_moved` or they are too large.
+    /// Each round costs two passes over the rows.
+    fn by_rows(&mut self, likelihood: &Likelihood, quadratic: &Quadratic, mut is_moved: bool) -> Option<f64> {
         let (Self { z, slopes, products, step }, anchor) = (self, &*quadratic.anchor);
         let (at, totals, stretch) = (&*anchor.expansion, anchor.totals, 1.0 / (1.0 - SLACK));
         let rows = 0..anchor.eta.len();
         let summing = (rows.len() / 4 + 64) as f64 * f64::EPSILON;
-        z.clear();
-        z.extend(anchor.eta.iter().map(|eta| -eta));
         slopes.resize(rows.len(), 0.0);
-        likelihood.x.add_combination(&anchor.columns, &quadratic.coefficients, rows.clone(), z);
         for projections in 0..=MOST_PROJECTIONS {
-            let is_moved = at.confine(z, stretch);
             if is_moved && projections == MOST_PROJECTIONS {
                 break;
             }
@@ -59,16 +107,15 @@ impl Certifier {
                 let sizes = totals.magnitude
                     + excess
                     + (norm + noise / summing) * (anchor.eta_norms.0 + totals.shift);
-                let bound =
-                    totals.retained - dot(slopes, &anchor.eta) - excess - charge - summing * sizes;
-                return if bound.is_finite() { bound } else { f64::NEG_INFINITY };
+return Some(totals.retained - dot(slopes, &anchor.eta) - excess - charge - summing * sizes);
             }
             step.clear();
             step.resize(products.len(), 0.0);
             quadratic.inverse.subtract_product(products, step);
             likelihood.x.add_combination(&anchor.columns, step, rows.clone(), z);
+            is_moved = at.confine(z, stretch);
         }
-        f64::NEG_INFINITY
+        None
     }
 }
 

@@ -107,6 +107,12 @@ impl Likelihood {
         Ok(())
     }
 
+    /// The Hessian of `columns`, by rows padded to a multiple of four. Leaves the weighted columns in `work`.
+    pub(crate) fn hessian(&self, at: &dyn Expansion, columns: &[usize], work: &mut Columns, interrupt: &Interrupt) -> Result<Vec<f64>> {
+        self.whiten(at, columns, work)?;
+        work.gram(columns.len(), columns.len().next_multiple_of(4), interrupt)
+    }
+
     pub(crate) fn ensure_within(&self, subset: &[usize]) -> Result<()> {
         ensure(subset.iter().all(|&column| column < self.n_columns), "a column is out of range")
     }

@@ -118,7 +118,8 @@ impl Likelihood {
         work: &mut Columns,
         interrupt: &Interrupt,
     ) -> Result<Vec<f64>> {
-        let (inverse, count) = (Inverse::of(self, at, columns, work, interrupt)?, columns.len());
+        let (hessian, count) = (self.hessian(at, columns, work, interrupt)?, columns.len());
+let inverse = Inverse::of(self, at, (hessian, count), interrupt)?;
         let mut step = vec![0.0; count];
         if inverse.is_regular {
             inverse.subtract_product(gradient, &mut step);

@@ -15,6 +15,21 @@ use crate::likelihood::Likelihood;
 /// share of the trace of the Hessian. Near separation that trace vanishes, and so does Wald's cost.
 const DRIFT: f64 = 0.075;
 
+/// A certificate this close to the limit, in deviance, closes the node within a few branches.
+const NEARLY: f64 = 2.0;
+
+/// An anchor is settled when Newton's step promises less than this loss.
+const SETTLED: f64 = 0.05;
+
+/// Only this far below the limit has a node descendants enough to pay for that.
+const WIDE_GAP: f64 = 20.0;
+
+/// With a lower trace of the Hessian, an anchor drifts too soon to be worth settling.
+const LASTING_WEIGHT: f64 = 5.0;
+
+/// Towards an infimum at infinity, a step is lengthened up to this factor.
+const LONGEST_STEP: f64 = 32.0;
+
 /// Newton's steps for one set of columns. Most need none, and separation takes the most.
 const MOST_STEPS: usize = 40;
 
@@ -109,12 +124,7 @@ impl<'a> Bounder<'a> {
             let (anchor, is_above) = (&quadratic.anchor, 2.0 * quadratic.loss() > limit);
             let has_many_rows =
                 self.likelihood.n_rows >= MANY_ROWS_PER_COLUMN * anchor.columns.len();
-            let drift = anchor.promise + quadratic.rise;
-            let allowed = if has_many_rows {
-                1e-3 + quadratic.rise.min(DRIFT * anchor.totals.weight)
-            } else {
-                DRIFT * anchor.totals.weight
-            };
+            let drift = anchor.promise + quadratic.rise + quadratic.unseen_rise;
             if is_above && known.upper > limit && !known.is_tried {
                 if has_many_rows
                     && let Some(bound) = bound_by_concordance(self.likelihood, quadratic)
@@ -126,11 +136,21 @@ impl<'a> Bounder<'a> {
                     }
                 }
                 self.certify(known);
-            } else if known.steps_left > 0
-                && drift > CONVERGED * anchor.totals.loss
-                && (known.upper > limit || (has_many_rows && stake == Stake::Branch))
-                && (is_above || drift > allowed || stake == Stake::Fit)
-            {
+                continue;
+            }
+            let is_worth_a_step = match stake {
+                Stake::Fit => known.upper > limit,
+                // Branching is cheaper than a Hessian where the certificate is nearly enough.
+                Stake::Branch if is_above => known.upper > limit && limit - known.lower > NEARLY,
+                // The node stays open, so its descendants gain from a better anchor.
+                Stake::Branch => {
+                    drift > DRIFT * anchor.totals.weight
+                        || (anchor.totals.weight > LASTING_WEIGHT
+                            && limit - 2.0 * quadratic.loss() > WIDE_GAP
+                            && (anchor.promise > SETTLED || anchor.is_receding))
+                }
+            };
+            if is_worth_a_step && known.steps_left > 0 && drift > CONVERGED * anchor.totals.loss {
                 self.step(known, verifier)?;
             } else {
                 break;
@@ -201,6 +221,14 @@ impl<'a> Bounder<'a> {
                 break;
             }
             (length, at) = (length / 2.0, shorter);
+        }
+        // Newton's step takes only one off the predictors of the rows that separate.
+        while anchor.is_receding && quadratic.rise == 0.0 && (1.0..LONGEST_STEP).contains(&length) && columns.len() == anchor.columns.len() {
+            let longer = self.expand(&columns, &point(2.0 * length));
+            if longer.1.totals().loss > start_loss.min(at.1.totals().loss + SETTLED) {
+                break;
+            }
+            (length, at) = (2.0 * length, longer);
         }
         let has_gained = 2.0 * at.1.totals().loss < known.upper;
         known.steps_left = if has_gained { known.steps_left - 1 } else { 0 };

@@ -45,7 +45,7 @@ impl Inverse {
     ) -> Result<Self> {
         let stride = count.next_multiple_of(4);
         let mut matrix = Self { entries, stride, error: 0.0, is_regular: false };
-        let typical = (at.totals().weight / likelihood.n_rows as f64).max(1e-150);
+        let typical = typical_weight(at.totals(), likelihood);
         let diagonal: Vec<f64> = (0..count).map(|j| matrix.entry(j, j) + typical).collect();
         (0..count).for_each(|j| matrix.entries[j * stride + j] += RIDGE * diagonal[j]);
         // Sweeping every column leaves minus the inverse.
@@ -104,6 +104,11 @@ impl Inverse {
     }
 }
 
+/// The Hessian's diagonal for a column of unit norm that is spread evenly, and never zero.
+fn typical_weight(totals: Totals, likelihood: &Likelihood) -> f64 {
+    (totals.weight / likelihood.n_rows as f64).max(1e-150)
+}
+
 /// Adds to `total` each of `rows`, which have its padded length, times its factor.
 fn add_rows(rows: &[f64], factors: impl Iterator<Item = f64>, total: &mut [f64]) {
     dispatch!(simd => {
@@ -156,7 +161,7 @@ impl Anchor<'_> {
     /// The true rise in the loss along the quadratic's way of dropping the column at `position`, if
     /// the Hessian knows nothing of that direction.
     fn unseen_cost(&self, likelihood: &Likelihood, position: usize) -> f64 {
-        let (pivot, typical) = (self.inverse.entry(position, position), self.totals.weight / likelihood.n_rows as f64);
+        let (pivot, typical) = (self.inverse.entry(position, position), typical_weight(self.totals, likelihood));
         if self.totals.retained == self.totals.loss || pivot * typical < WEIGHTLESS || position + 1 == self.columns.len() && likelihood.has_intercept() {
             return 0.0;
         }

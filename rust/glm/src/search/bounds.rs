@@ -144,7 +144,7 @@ impl<'a> Bounder<'a> {
                 Stake::Branch if is_above => known.upper > limit && limit - known.lower > NEARLY,
                 // The node stays open, so its descendants gain from a better anchor.
                 Stake::Branch => {
-                    drift > DRIFT * anchor.totals.weight
+                    (known.upper > limit && drift > DRIFT * anchor.totals.weight)
                         || (anchor.totals.weight > LASTING_WEIGHT
                             && limit - 2.0 * quadratic.loss() > WIDE_GAP
                             && (anchor.promise > SETTLED || anchor.is_receding))

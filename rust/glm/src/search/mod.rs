@@ -29,6 +29,9 @@ use crate::Likelihood;
 /// A search runs alone this long before it starts threads, which would slow a small one.
 const SOLO_TIME: Duration = Duration::from_millis(1);
 
+/// After this many nodes, a wider local search costs little beside the tree, and often shrinks it.
+const LONG_SEARCH: u64 = 20_000;
+
 /// A search that can be stopped, saved and continued, as the one for least squares can. Every value
 /// is a deviance.
 pub struct Search {
@@ -77,11 +80,15 @@ impl Search {
                 )?;
             }
         }
-        if self.is_finished() {
-            Ok(())
-        } else {
-            self.run_round(threads, pause, budget.nodes, interrupt)
+        if let Some(nodes) = LONG_SEARCH.checked_sub(self.nodes).filter(|&nodes| nodes > 0) {
+            let nodes = budget.nodes.map_or(nodes, |most| most.min(nodes));
+            self.run_round(threads, pause, Some(nodes), interrupt)?;
+            if self.is_finished() || self.nodes < LONG_SEARCH {
+                return Ok(());
+            }
+            worker::unless_interrupted(warm_start::improve(&self.problem, threads, interrupt))?;
         }
+        self.run_round(threads, pause, budget.nodes, interrupt)
     }
 
     /// It always starts afresh, so that its outcome never depends on a stop. Says whether it ended.
@@ -110,6 +117,9 @@ impl Search {
         nodes: Option<u64>,
         interrupt: &Interrupt,
     ) -> Result<()> {
+        if self.is_finished() {
+            return Ok(());
+        }
         let (round, outcome) =
             (Round::new(std::mem::take(&mut self.tasks), pause, nodes), std::sync::OnceLock::new());
         broadcast(threads, interrupt, &|| {

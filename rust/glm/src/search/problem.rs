@@ -160,11 +160,12 @@ impl<'a> Verifier<'a> {
 
     /// Fits and offers the ascending `columns`, whose deviance is proved to be at least `bound`.
     pub fn verify(&mut self, columns: &[usize], bound: f64) -> Result<()> {
-        self.new_basis(columns)?.map_or(Ok(()), |basis| self.offer(&basis, Some(bound)))
+        self.new_basis(columns)?.map_or(Ok(()), |basis| self.offer(&basis, Some(bound)).map(drop))
     }
 
     /// Fits and offers a new basis. If the fit fails, its `bound` is offered, if it has one.
-    pub fn offer(&mut self, basis: &[usize], bound: Option<f64>) -> Result<()> {
+    /// Returns the deviance that was offered.
+    pub fn offer(&mut self, basis: &[usize], bound: Option<f64>) -> Result<Option<f64>> {
         let found = self.problem.likelihood.minimize(basis, &mut self.work, self.interrupt)?;
         let deviance = if found.has_converged { Some(2.0 * found.loss) } else { bound };
         if deviance.is_some_and(|deviance| {
@@ -173,6 +174,6 @@ impl<'a> Verifier<'a> {
             self.problem.version.fetch_add(1, Relaxed);
             self.refresh();
         }
-        Ok(())
+        Ok(deviance)
     }
 }

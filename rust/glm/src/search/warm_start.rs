@@ -25,65 +25,99 @@ const MOST_NODES: u64 = 100;
 const FEWEST_PROPOSALS: usize = 3;
 const MOST_PROPOSALS: usize = 256;
 
+/// The extent of [`improve`]. The best subset of a size is a centre in any case.
+const MOST_CENTRES: usize = 40;
+const CENTRES_PER_SIZE: usize = 3;
+const NEIGHBOURS_PER_SIZE: usize = 6;
+
+/// A thread costs about as much as a fit of this many values.
+const VALUES_PER_THREAD: usize = 200_000;
+
 /// Rows are weighted and reduced so many at a time, which bounds the memory.
 const BLOCK_ROWS: usize = 4096;
 
 pub(super) fn warm_start(problem: &Problem, threads: usize, interrupt: &Interrupt) -> Result<()> {
-    let (mut centre, mut tried) = (leader(problem), Vec::new());
+    let leader = || best(problem, problem.incumbents().chosen().iter());
+    let (mut centre, mut tried) = (leader().unwrap_or_default(), Vec::new());
     for _ in 0..MOST_ROUNDS {
-        let mut proposals = proposals(problem, &centre, threads, interrupt)?;
+        let mut proposals = proposals(problem, &centre, shifted(problem), threads, interrupt)?;
         proposals.retain(|basis| !tried.contains(basis));
         verify(problem, &proposals, threads, interrupt)?;
         tried.append(&mut proposals);
-        if std::mem::replace(&mut centre, leader(problem)) == centre {
+        if std::mem::replace(&mut centre, leader().unwrap_or_default()) == centre {
             break;
         }
     }
     Ok(())
 }
 
-/// The best incumbent by the criterion, or else by BIC.
-fn leader(problem: &Problem) -> Vec<usize> {
+/// A wider local search, for a search that has proved long. Near separation a quadratic is good only
+/// close to its centre, so the best few subsets of each size become centres in turn.
+pub(super) fn improve(problem: &Problem, threads: usize, interrupt: &Interrupt) -> Result<()> {
+    let (mut fitted, mut centres) = (problem.incumbents().chosen(), Vec::new());
+    let extra = usize::from(problem.likelihood.has_intercept());
+    while centres.len() < MOST_CENTRES {
+        let is_open = |record: &&Record| {
+            let peers = centres.iter().filter(|centre: &&Vec<usize>| centre.len() == record.columns.len());
+            let rivals = fitted.iter().filter(|other| other.columns.len() == record.columns.len());
+            !centres.contains(&record.columns)
+                && (peers.count() < CENTRES_PER_SIZE || rivals.into_iter().all(|other| other.rss >= record.rss))
+        };
+        let Some(centre) = best(problem, fitted.iter().filter(is_open)) else { break };
+        let mut options = Options { n_best: NEIGHBOURS_PER_SIZE, criterion: None, ..shifted(problem) };
+        let sizes = &mut options.constraints;
+        sizes.min_size = sizes.min_size.max((centre.len() + extra).saturating_sub(1));
+        sizes.max_size = sizes.max_size.min(centre.len() + extra + 1);
+        let mut proposals = proposals(problem, &centre, options, threads, interrupt)?;
+        proposals.retain(|basis| fitted.iter().all(|record| record.columns != *basis));
+        fitted.extend(verify(problem, &proposals, threads, interrupt)?);
+        centres.push(centre);
+    }
+    Ok(())
+}
+
+/// The best of `records` by the criterion, or else by BIC.
+fn best<'a>(problem: &Problem, records: impl Iterator<Item = &'a Record>) -> Option<Vec<usize>> {
     let penalty = |size: usize| match &problem.options.criterion {
         Some(Criterion::Linear(penalties)) => penalties[size],
         _ => size as f64 * (problem.likelihood.n_rows as f64).ln(),
     };
     let score = |record: &Record| record.rss + penalty(record.columns.len());
-    let chosen = problem.incumbents().chosen().into_iter();
-    chosen.min_by(|a, b| score(a).total_cmp(&score(b))).map_or(Vec::new(), |best| best.columns)
+    let order = |a: &&Record, b: &&Record| score(a).total_cmp(&score(b)).then(a.columns.cmp(&b.columns));
+    records.min_by(order).map(|best| best.columns.clone())
 }
 
+/// Fits and offers the admissible `proposals`, and returns those fits.
 fn verify(
     problem: &Problem,
     proposals: &[Vec<usize>],
     threads: usize,
     interrupt: &Interrupt,
-) -> Result<()> {
-    let (open, outcome) = (Mutex::new(proposals.iter()), Mutex::new(Ok(())));
-    // A thread costs about as much as a fit of this many values.
-    let threads = threads.min(
-        1 + proposals.len() * problem.likelihood.n_rows * problem.likelihood.n_columns / 200_000,
-    );
-    broadcast(threads, interrupt, &|| {
+) -> Result<Vec<Record>> {
+    let (open, outcome) = (Mutex::new(proposals.iter()), Mutex::new(Ok(Vec::new())));
+    let values = proposals.len() * problem.likelihood.n_rows * problem.likelihood.n_columns;
+    broadcast(threads.min(1 + values / VALUES_PER_THREAD), interrupt, &|| {
         let mut verifier = Verifier::new(problem, interrupt);
         let own = std::iter::from_fn(|| lock(&open).next()).try_for_each(|basis| {
-            let found = verifier.new_basis(&problem.overlap.whole(basis, interrupt)?)?;
-            found.map_or(Ok(()), |basis| verifier.offer(&basis, None))
+            let Some(columns) = verifier.new_basis(&problem.overlap.whole(basis, interrupt)?)? else {
+                return Ok(());
+            };
+            if let Some(rss) = verifier.offer(&columns, None)?
+                && let Ok(fitted) = &mut *lock(&outcome)
+            {
+                fitted.push(Record { columns, rss });
+            }
+            Ok(())
         });
-        if own.is_err() {
-            *lock(&outcome) = own;
+        if let Err(error) = own {
+            *lock(&outcome) = Err(error);
         }
     });
     lock(&outcome).clone()
 }
 
-/// The best subsets of the quadratic around the fit of `centre`.
-fn proposals(
-    problem: &Problem,
-    centre: &[usize],
-    threads: usize,
-    interrupt: &Interrupt,
-) -> Result<Vec<Vec<usize>>> {
+/// The problem's options for least squares, to which the intercept is one more included column.
+fn shifted(problem: &Problem) -> Options {
     let (likelihood, options) = (&*problem.likelihood, &problem.options);
     let (k, extra) = (likelihood.n_columns, usize::from(likelihood.has_intercept()));
     let mut constraints = options.constraints.clone();
@@ -96,11 +130,23 @@ fn proposals(
         shifted.criterion = Some(Criterion::Linear([&vec![0.0; extra], &penalties[..]].concat()));
         shifted.n_best = shifted.n_best.max(FEWEST_PROPOSALS);
     }
+    shifted
+}
+
+/// The best subsets of the quadratic around the fit of `centre`.
+fn proposals(
+    problem: &Problem,
+    centre: &[usize],
+    options: Options,
+    threads: usize,
+    interrupt: &Interrupt,
+) -> Result<Vec<Vec<usize>>> {
+    let k = problem.likelihood.n_columns;
     // Weights near separation can be too extreme for a factor, and then there is nothing to propose.
     let Some(factor) = quadratic(problem, centre, threads, interrupt)? else {
         return Ok(Vec::new());
     };
-    let mut search = branch_and_bound::Search::new(factor, shifted, interrupt)?;
+    let mut search = branch_and_bound::Search::new(factor, options, interrupt)?;
     search.run(1, Budget { time: None, nodes: Some(MOST_NODES) }, interrupt);
     interrupt.check()?;
     let without_intercept =

@@ -25,6 +25,7 @@ __all__ = [
     "LongSearchWarning",
     "MissingExtraError",
     "SearchInterrupted",
+    "SeparationWarning",
     "SubsetryError",
     "SubsetryWarning",
     "TooLargeError",
@@ -103,7 +104,7 @@ class AccuracyWarning(SubsetryWarning):
 
 
 class ConvergenceWarning(SubsetryWarning):
-    """Markov chains disagree, or are too short for their estimates to be trusted."""
+    """Markov chains disagree or are too short to be trusted, or a fit has not converged."""
 
 
 class DependenceWarning(SubsetryWarning):
@@ -112,3 +113,7 @@ class DependenceWarning(SubsetryWarning):
 
 class LongSearchWarning(SubsetryWarning):
     """A search has run for ten seconds with neither `progress` nor `time_limit`, and goes on."""
+
+
+class SeparationWarning(SubsetryWarning):
+    """A model predicts some rows perfectly, so that some of its coefficients are infinite."""

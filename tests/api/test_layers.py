@@ -15,7 +15,7 @@ LAYERS = [
     ["_common"],
     ["_display", "_runtime"],
     ["_inputs", "_files"],
-    ["_constraints", "_least_squares"],
+    ["_constraints", "_least_squares", "_families"],
     ["_streams", "_criteria"],
     ["_results"],
     ["_factorization"],
@@ -25,7 +25,13 @@ LAYERS = [
     ["sklearn", "_cli", "__init__", "__main__"],
 ]
 #: The imports between two folders of one layer.
-SIDEWAYS = {("paths", "plot"), ("bayes", "plot"), ("inference", "plot"), ("_files", "_inputs")}
+SIDEWAYS = {
+    ("paths", "plot"),
+    ("bayes", "plot"),
+    ("inference", "plot"),
+    ("_files", "_inputs"),
+    ("_families", "_least_squares"),
+}
 #: Annotations that point up: interruptions carry results, and a user's criterion takes a Model.
 FOR_TYPES_ONLY = {
     ("errors", "_results.selection"),

@@ -3,7 +3,7 @@ from typing import Any, Self, final
 
 from subsetry._common.types import Array
 from subsetry._constraints.placed import PlacedConstraints
-from subsetry._core import accurate, bayes, heuristics, paths, resampling, scoring, text
+from subsetry._core import accurate, bayes, glm, heuristics, paths, resampling, scoring, text
 from subsetry._solvers.exact.request import ExactRequest
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "accurate",
     "bayes",
     "force_simd_level",
+    "glm",
     "heuristics",
     "paths",
     "resampling",
@@ -84,6 +85,10 @@ class Search:
     def __new__(
         cls, factor: Factor, request: ExactRequest, exhaustive: bool, single: bool
     ) -> Self: ...
+    @staticmethod
+    def by_deviance(
+        likelihood: glm.Likelihood, factor: Factor, request: ExactRequest, exhaustive: bool
+    ) -> Search: ...
     def run(
         self,
         threads: int,

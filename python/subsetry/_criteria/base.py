@@ -13,6 +13,7 @@ import numpy as np
 from subsetry import _core
 from subsetry._common.types import Array
 from subsetry._inputs import Data
+from subsetry._inputs.family_spec import GAUSSIAN
 from subsetry._least_squares.reduced_data import ReducedData
 from subsetry.errors import InputError, InputTypeError
 
@@ -84,6 +85,17 @@ class Criterion:
     uses_omitted: bool = False
     #: The caller's own, which is given each `Model`.
     function: Callable[[Any], float] | None = None
+    #: What each size adds to minus twice the log-likelihood, if that is all that it does.
+    charge: Penalty | None = None
+
+    def ensure_serves(self, family: str, *, search: bool = False) -> None:
+        """Other families than the Gaussian can `search` only by a criterion with a `charge`."""
+        can_measure = self.name == "r2" or self.function is not None
+        if family != GAUSSIAN and self.charge is None and (search or not can_measure):
+            raise InputError(
+                f"{'A search by ' * search}{self.label} is only for least squares. With "
+                f"family={family!r}, use 'aic', 'aicc', 'bic', 'hq' or a penalty for each coefficient."
+            )
 
     @property
     def decided(self) -> bool:
@@ -91,6 +103,7 @@ class Criterion:
         return self.formula is not None
 
     def values(self, regression: ReducedData, rss: Any, sizes: Any) -> Array:
+        self.ensure_serves(regression.family)
         if self.formula is None:
             raise InputError(
                 f"criterion must depend only on the size and the RSS here, and {self.label} does "
@@ -102,6 +115,7 @@ class Criterion:
 
     def of(self, regression: ReducedData, models: Sequence[Fitted]) -> Array:
         """The value for each of `models`, which share `regression`."""
+        self.ensure_serves(regression.family)
         if self.function is not None:
             return np.array([self._checked(self.function(model)) for model in models])
         if self.request is None:
@@ -137,9 +151,12 @@ class Criterion:
         return list(map(int, np.argsort(losses, kind="stable")))
 
     def penalties(self, regression: ReducedData, max_size: int) -> Array:
-        assert self.penalty is not None
+        """For each size from 0. With a family, they add to minus twice the log-likelihood."""
+        self.ensure_serves(regression.family, search=True)
+        penalty = self.penalty if regression.family == GAUSSIAN else self.charge
+        assert penalty is not None
         with np.errstate(all="ignore"):
-            return self.penalty(regression, np.arange(max_size + 1.0) + regression.intercept)
+            return penalty(regression, np.arange(max_size + 1.0) + regression.intercept)
 
     def undefined(self) -> InputError:
         return InputError(

@@ -25,7 +25,7 @@ _TWO_MORE = "it needs two more rows than coefficients"
 
 
 def _freedom(regression: ReducedData, p: Array, least: int = 1) -> Array:
-    freedom = regression.n_rows - p
+    freedom = regression.sample_size - p
     return np.where(freedom >= least, freedom, np.nan)
 
 
@@ -43,11 +43,16 @@ def information(name: str, label: str, charge: Penalty, condition: str = NO_FREE
         return np.where(p < regression.n_rows, charge(regression, p), np.nan)
 
     def formula(regression: ReducedData, rss: Array, p: Array) -> Array:
-        n = regression.n_rows
-        deviance = n * (np.log(rss) + math.log(2 * math.pi / n) + 1) - regression.log_weight
-        return np.asarray(deviance + defined(regression, p))
+        return regression.minus_twice_log_likelihood(rss) + defined(regression, p)
 
-    return Criterion(name, label, formula, condition, penalty=lambda r, p: defined(r, p) / r.n_rows)
+    return Criterion(
+        name,
+        label,
+        formula,
+        condition,
+        penalty=lambda r, p: defined(r, p) / r.n_rows,
+        charge=defined,
+    )
 
 
 def _multiple(name: str, label: str, factor: Penalty, condition: str = NO_FREEDOM) -> Criterion:
@@ -197,7 +202,9 @@ def _hq(c: float = 1.0) -> Criterion:
     return information(
         "hq",
         "Hannan-Quinn",
-        lambda r, p: each * p * (math.log(math.log(r.n_rows)) if r.n_rows > 2 else np.nan),
+        lambda r, p: (
+            each * p * (math.log(math.log(r.sample_size)) if r.sample_size > 2 else np.nan)
+        ),
         f"{NO_FREEDOM}, and at least three",
     )
 
@@ -251,9 +258,12 @@ BUILDERS: dict[str, Callable[..., Criterion]] = {
     "cp": _cp,
     "aic": lambda: information("aic", "AIC", lambda r, p: 2 * p),
     "aicc": lambda: information(
-        "aicc", "AICc", lambda r, p: 2 * p * r.n_rows / (_freedom(r, p, least=2) - 1), _TWO_MORE
+        "aicc",
+        "AICc",
+        lambda r, p: 2 * p * r.sample_size / (_freedom(r, p, least=2) - 1),
+        _TWO_MORE,
     ),
-    "bic": lambda: information("bic", "BIC", lambda r, p: p * math.log(r.n_rows)),
+    "bic": lambda: information("bic", "BIC", lambda r, p: p * math.log(r.sample_size)),
     "hq": _hq,
     "s2": lambda: _multiple("s2", "s^2", lambda r, p: 1 / _freedom(r, p)),
     "cp_gilmour": _cp_gilmour,

@@ -1,8 +1,8 @@
 """Checked rows, and the two ways to them: from arrays, and from a frame with its design."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from subsetry._common.types import Array, Indices
 from subsetry._inputs import arrays, dates
 from subsetry._inputs.alignment import ensure_aligned
 from subsetry._inputs.columns import of_library
+from subsetry._inputs.companions import Companions
 from subsetry._inputs.design import Design, Encoder
 from subsetry._inputs.row_labels import row_labels
 from subsetry._inputs.rows import Labelled, labelled_columns, rows_to_fit
@@ -39,6 +40,8 @@ class Data:
     n_dropped: int
     #: The caller's label of every row, used or not, such as a pandas index. None if it has none.
     labels: Any = None
+    #: Those of offset, trials, event and strata that a family was given, for each entry of `y`.
+    companions: Mapping[str, Array] = field(default_factory=dict)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -58,20 +61,22 @@ def from_arrays(
     design: Design,
     columns: Sequence[int],
     drop: bool,
+    beside: Companions | None = None,
 ) -> Data:
+    beside = beside or Companions()
     for name, value in (("y", y), ("weights", weights)):
         if isinstance(value, str):
             raise InputTypeError(f"{name} can be a column's name only when X is a data frame.")
-    ensure_aligned({"y": y, "weights": weights})
+    ensure_aligned({"y": y, "weights": weights, **beside.given})
     labels = row_labels(y)
     x = x if len(columns) == x.shape[1] else x[:, list(columns)]
-    y = arrays.vector("y", y, len(x))
+    y = arrays.vector("y", y, len(x)) if beside.response is None else beside.response
     weights = None if weights is None else arrays.vector("weights", weights, len(x))
-    checked = [*labelled_columns(x, columns, design.names), ("y", y)]
+    checked = [*labelled_columns(x, columns, design.names), ("y", y), *beside.labelled()]
     rows, n_dropped = rows_to_fit(len(x), checked, weights, drop=drop)
     if rows is not None:
         x, y, weights = x[rows], y[rows], None if weights is None else weights[rows]
-    return Data(x, y, weights, intercept, design, columns, rows, n_dropped, labels)
+    return Data(x, y, weights, intercept, design, columns, rows, n_dropped, labels, beside.at(rows))
 
 
 class Apart:
@@ -81,13 +86,27 @@ class Apart:
     values for every row, gaps included, or None if they were not given.
     """
 
-    def __init__(self, X: Any, frame: Frame, y: Any, weights: Any) -> None:
+    def __init__(
+        self, X: Any, frame: Frame, y: Any, weights: Any, beside: Companions | None = None
+    ) -> None:
         if isinstance(y, str) and "~" in y and y not in frame:
             raise InputError(f"y names no column, and looks like a formula. Pass formula={y!r}.")
         self.frame, self._labels = frame, row_labels(X, y)
-        self.response, self.y = self._read("y", y, "The response")
+        self.beside = beside = beside or Companions()
+        if y is None or beside.response is None:
+            self.response, self.y = self._read("y", y, "The response")
+        else:
+            self.response, self.y = str(y) if np.isscalar(y) else None, beside.response
         self.weights_name, self.weights = self._read("weights", weights, "The weights")
-        ensure_aligned({"X": X, "y": y, "weights": weights})
+        ensure_aligned({"X": X, "y": y, "weights": weights, **beside.given})
+
+    @property
+    def aside(self) -> list[str]:
+        """The columns that are neither the response nor predictors."""
+        return [
+            *([] if self.weights_name is None else [self.weights_name]),
+            *self.beside.roles.names,
+        ]
 
     def _read(self, option: str, value: Any, role: str) -> tuple[str | None, Array | None]:
         if value is None:
@@ -105,7 +124,9 @@ class Apart:
         if self.y is not None:
             checked.append(("y" if self.response is None else f"column {self.response!r}", self.y))
         count = self.frame.length
-        rows, n_dropped = rows_to_fit(count, checked, self.weights, drop=drop)
+        rows, n_dropped = rows_to_fit(
+            count, checked + self.beside.labelled(), self.weights, drop=drop
+        )
         return np.arange(count) if rows is None else rows, n_dropped
 
     def encode(
@@ -126,4 +147,15 @@ class Apart:
                 )
         weights = None if self.weights is None else self.weights[rows]
         used = None if len(rows) == self.frame.length else rows
-        return Data(x, y, weights, intercept, design, columns, used, n_dropped, self._labels)
+        return Data(
+            x,
+            y,
+            weights,
+            intercept,
+            design,
+            columns,
+            used,
+            n_dropped,
+            self._labels,
+            self.beside.at(rows),
+        )

@@ -49,6 +49,20 @@ class Encoder(Protocol):
         """Whether both turn the same rows into the same numbers, given equal column names."""
 
 
+@dataclass(frozen=True)
+class Roles:
+    """How a family's vectors were given, so that new rows can be read alike."""
+
+    #: For each of offset, trials, event and strata in use, its column's name, or None for a vector.
+    columns: Mapping[str, str | None] = field(default_factory=dict)
+    #: The labels of the strata, and under "y" those of a binary response: failure, then success.
+    levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name in self.columns.values() if name is not None]
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     """The names and the structure of the predictors.
@@ -69,6 +83,8 @@ class Design:
     encoder: Encoder | None = None
     #: How the cells of a file of new rows are to be read.
     reading: Reading = field(default_factory=Reading)
+    #: None for least squares.
+    roles: Roles | None = None
 
     @classmethod
     def numbered(cls, count: int) -> Design:

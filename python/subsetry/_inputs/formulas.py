@@ -53,6 +53,8 @@ class Formula:
         self.terms = [*parsed.lhs, *parsed.rhs]
         self.variables = variables_of(self.terms, frame)
         self.responses = variables_of(parsed.lhs, frame)
+        #: The response, if it is a variable as it stands.
+        self.lone_response = next(iter(plain_variables(parsed.lhs, frame)), None)
 
     def _evaluated(self, kinds: Kinds, rows: Indices, *, intercept: bool) -> list[Any]:
         """formulaic's matrices of the two sides."""

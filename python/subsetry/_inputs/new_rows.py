@@ -12,6 +12,7 @@ from subsetry._common.types import Array
 from subsetry._common.warnings import warn
 from subsetry._inputs import arrays
 from subsetry._inputs.alignment import ensure_aligned
+from subsetry._inputs.companions import Companions, read_companions
 from subsetry._inputs.data import Apart, Data, from_arrays
 from subsetry._inputs.design import Design
 from subsetry._inputs.rows import choose_rows, labelled_columns
@@ -28,8 +29,12 @@ def prepare_like(
     *,
     intercept: bool,
     missing: str,
+    companions: Mapping[str, Any] | None = None,
 ) -> Data:
-    """Check and convert further rows for `columns` of an existing design."""
+    """Check and convert further rows for `columns` of an existing design.
+
+    `companions` are a family's vectors for these rows, as `companions_like` takes them.
+    """
     drop = validation.choice("missing", missing, ("raise", "drop")) == "drop"
     frame, encoder = _frame(design, X), design.encoder
     if frame is None or encoder is None:
@@ -38,18 +43,64 @@ def prepare_like(
         if y is None:
             raise InputError("y is missing. Give the response for these rows.")
         ensure_aligned({"X": X, "y": y, "weights": weights})
-        roles = [value for value in (y, weights) if isinstance(value, str)]
+        roles = [v for v in (y, weights, *(companions or {}).values()) if isinstance(v, str)]
         x = _matrix_like(design, columns, X, frame, roles)
-        y, weights = (_beside(value, frame, len(x)) for value in (y, weights))
-        return from_arrays(x, y, weights, intercept, design, columns, drop)
+        beside = _companions(design, frame, len(x), companions, y)
+        y = _beside(y, frame, len(x)) if beside.response is None else beside.response
+        weights = _beside(weights, frame, len(x))
+        return from_arrays(x, y, weights, intercept, design, columns, drop, beside)
     sources = encoder.response_needs()
     if y is None and not sources:
         raise InputError("y is missing. Give the response for these rows, or its column's name.")
     if isinstance(y, str) and y in sources and y != design.response:
         raise InputError(f"The response is {design.response!r}, not {y!r}. Leave y out.")
-    apart = Apart(X, frame, y, weights)
+    response = design.response if y is None and design.response in frame else y
+    beside = _companions(design, frame, frame.length, companions, response)
+    if y is None and beside.response is not None:
+        frame = frame.with_numbers(design.response, beside.response)
+    apart = Apart(X, frame, y, weights, beside)
     rows, n_dropped = apart.choose(encoder.needs(columns) + (sources if y is None else []), drop)
     return apart.encode(design, columns, rows, n_dropped, intercept)
+
+
+def _companions(
+    design: Design, frame: Frame | None, length: int, given: Mapping[str, Any] | None, y: Any
+) -> Companions:
+    if (roles := design.roles) is None:
+        return Companions()
+    wanted = {}
+    for option, value in (given or {}).items():
+        if option not in roles.columns:
+            if value is not None:
+                raise InputError(f"This model was fitted without {option}. Leave {option} out.")
+        elif value is None:
+            if (name := roles.columns[option]) is None or frame is None or name not in frame:
+                source = "a vector" if name is None else f"the column {name!r}"
+                raise InputError(
+                    f"This model was fitted with {source} as {option}. Pass {option} for these "
+                    "rows too, or one value for them all."
+                )
+            wanted[option] = name
+        else:
+            is_name = isinstance(value, str) and (option != "strata" or value in (frame or ()))
+            wanted[option] = [value] * length if np.isscalar(value) and not is_name else value
+    binary = y if "y" in roles.levels else None
+    return read_companions(wanted, frame, length, binary=binary, known=roles)
+
+
+def companions_like(
+    design: Design, X: Any, length: int, given: Mapping[str, Any], *, gaps: bool
+) -> Mapping[str, Array]:
+    """The vectors of the options in `given`, for the `length` new rows of `X`.
+
+    Each is a vector, a column's name, one value for all rows, or None for the column that the
+    fitted data had it in. An option that the fit did not have is left out.
+    """
+    ensure_aligned({"X": X, **given})
+    beside = _companions(design, _frame(design, X), length, given, None)
+    remedy = "Fill them in, or leave those rows out."
+    choose_rows(length, beside.labelled(), None, drop=gaps, remedy=remedy)
+    return beside.values
 
 
 def predictors_like(design: Design, columns: Sequence[int], X: Any, *, gaps: bool) -> Array:

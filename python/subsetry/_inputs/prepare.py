@@ -13,6 +13,7 @@ from subsetry._common import validation
 from subsetry._common.types import Indices
 from subsetry._common.warnings import warn
 from subsetry._inputs import arrays, text
+from subsetry._inputs.companions import Companions, read_companions
 from subsetry._inputs.data import Apart, Data, from_arrays
 from subsetry._inputs.design import Design, listed
 from subsetry._inputs.formulas import Formula
@@ -37,15 +38,17 @@ def prepare(
         if formula is not None:
             raise InputTypeError(f"A formula needs a data frame, not {type(X).__name__}.")
         x = arrays.matrix("X", X)
-        design = Design.numbered(x.shape[1])
-        return from_arrays(x, y, weights, intercept, design, _without(design, excluded), drop)
+        beside = _beside(spec, y, None, len(x))
+        design = _with_roles(Design.numbered(x.shape[1]), beside, spec)
+        columns = _without(design, excluded)
+        return from_arrays(x, y, weights, intercept, design, columns, drop, beside)
 
-    use = Use(Apart(X, frame, y, weights), formula, intercept, excluded, drop)
+    use = Use(_apart(X, frame, y, spec), formula, intercept, excluded, drop)
     lone = [] if sample else use.lone_predictors
     texts = {name: frame[name].counts(use.rows) for name in lone if frame[name].text}
     for name, counts in texts.items():
         frame[name].ensure_none_of(text.stray_words(counts), use.rows, or_factor=True)
-    design = use.design()
+    design = _with_roles(use.design(), use.apart.beside, spec)
     if any(frame[name].dated for name in filter(None, [*use.variables, use.apart.response])):
         design = replace(design, reading=Reading(dates=True))
     if use.apart.response is None and formula is None:
@@ -64,11 +67,33 @@ def prepare(
 
 def usable(X: Any, y: Any, spec: DataSpec, exclude: object = None) -> Use:
     """The variables and the rows of a frame from which `prepare` would learn the design."""
-    formula, weights, drop = spec.formula, spec.weights, spec.drops_missing
     intercept, excluded = _checked(X, y, spec), listed("exclude", exclude)
     if (frame := as_frame(X)) is None:
         raise InputTypeError(f"X must be a data frame, not {type(X).__name__}.")
-    return Use(Apart(X, frame, y, weights), formula, intercept, excluded, drop)
+    return Use(_apart(X, frame, y, spec), spec.formula, intercept, excluded, spec.drops_missing)
+
+
+def _beside(spec: DataSpec, y: Any, frame: Frame | None, length: int) -> Companions:
+    if (family := spec.family) is None:
+        return Companions()
+    is_binary = family.family == "binomial" and "trials" not in family.companions
+    return read_companions(family.companions, frame, length, binary=y if is_binary else None)
+
+
+def _with_roles(design: Design, beside: Companions, spec: DataSpec) -> Design:
+    return design if spec.family is None else replace(design, roles=beside.roles)
+
+
+def _apart(X: Any, frame: Frame, y: Any, spec: DataSpec) -> Apart:
+    """A formula gets a response of two labels as 0 and 1."""
+    response = y
+    if spec.family is not None and spec.formula is not None:
+        response = Formula(spec.formula, frame, ()).lone_response
+    is_mistaken = isinstance(y, str) and y not in frame
+    beside = _beside(spec, None if is_mistaken else response, frame, frame.length)
+    if spec.formula is not None and beside.response is not None:
+        frame = frame.with_numbers(response, beside.response)
+    return Apart(X, frame, y, spec.weights, beside)
 
 
 def _warn_of_labels(frame: Frame, roles: Mapping[str, object]) -> None:
@@ -98,6 +123,11 @@ def _checked(X: Any, y: Any, spec: DataSpec) -> bool:
         raise InputError("Give y or a formula, not both: the formula names the response.")
     if formula is None and y is None:
         raise InputError("y is missing. Give the response, its column's name, or a formula.")
+    if spec.family is not None and spec.family.family == "cox":
+        if intercept is not None and validation.flag("intercept", intercept):
+            raise InputError("A Cox model has no intercept. Leave intercept out.")
+        # The baseline hazard takes its place, so factors are coded as beside one.
+        return True
     return intercept is None or validation.flag("intercept", intercept)
 
 
@@ -127,13 +157,12 @@ class Use:
         self.apart, self.intercept, self.formula = apart, intercept, None
         self.hidden = [name for name in excluded if isinstance(name, str) and name in frame]
         if formula is not None:
-            weights = [] if apart.weights_name is None else [apart.weights_name]
-            self.formula = Formula(formula, frame, [*self.hidden, *weights, *frame.row_names])
+            self.formula = Formula(formula, frame, [*self.hidden, *apart.aside, *frame.row_names])
             self.intercept &= self.formula.intercept
             self.variables = self.formula.variables
             self.rows, self.n_dropped = apart.choose(self.variables, drop)
             return
-        roles = (apart.response, apart.weights_name, *frame.row_names)
+        roles = (apart.response, *apart.aside, *frame.row_names)
         self._predictors = [name for name in frame if name not in roles]
         named = self.hidden
         parts = [column for column in excluded if column not in frame]
@@ -152,9 +181,9 @@ class Use:
 
     @property
     def first_column(self) -> str | None:
-        """The frame's first column, apart from the response and the weights."""
+        """The frame's first column, apart from the response and what is set aside."""
         response = [self.apart.response] if self.formula is None else self.formula.responses
-        roles = (*response, self.apart.weights_name)
+        roles = (*response, *self.apart.aside)
         return next((name for name in self.apart.frame if name not in roles), None)
 
     def _choose(self, hidden: list[str], drop: bool) -> None:

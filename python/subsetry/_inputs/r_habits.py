@@ -40,7 +40,7 @@ _ADVICE = {
     "pmax": "Write np.maximum(a, b).",
     "pmin": "Write np.minimum(a, b).",
     "cut": "Write C(np.digitize(a, [10, 20])), with the breaks in the brackets.",
-    "offset": "Take the offset from the response instead: I(y - z) ~ a.",
+    "offset": "With a family, pass offset=z. For least squares, write I(y - z) ~ a.",
     "polym": "Write poly(a, 2) * poly(b, 2).",
     "is.na": f"A variable of a formula cannot have gaps. {_BEFOREHAND}",
     "c": "Write a list in square brackets: [1, 2, 3].",

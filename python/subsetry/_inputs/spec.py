@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from subsetry._common import validation
+from subsetry._inputs.family_spec import FamilySpec
 
 
 @dataclass(frozen=True, eq=False)
 class DataSpec:
     """The data options of a public function, as the caller gave them.
 
-    No field has a default, so that mypy names each entry point that leaves out a new one.
+    Only `family` has a default, so that mypy names each entry point that leaves out a new field.
     """
 
     formula: str | None
@@ -18,6 +19,8 @@ class DataSpec:
     #: A vector, or the name of a column.
     weights: Any
     missing: str
+    #: None for least squares, which is all that most functions fit.
+    family: FamilySpec | None = None
 
     def __post_init__(self) -> None:
         validation.choice("missing", self.missing, ("raise", "drop"))

@@ -215,6 +215,16 @@ class Frame(Mapping[str, Variable]):
         length = len(range(self.length)[rows] if isinstance(rows, slice) else rows)
         return Frame(list(self), column, length, self.row_names)
 
+    def with_numbers(self, name: str, values: Array) -> "Frame":
+        """The same frame, with `values` in place of one column."""
+        changed = Variable(name, values)
+        return Frame(
+            list(self),
+            lambda one: changed if one == name else self[one],
+            self.length,
+            self.row_names,
+        )
+
     def need(self, name: str, role: str) -> Variable:
         if name not in self:
             raise InputError(f"The data has no column {name!r} ({role}). {suggestion(name, self)}")

@@ -14,11 +14,12 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from subsetry import _core
-from subsetry._common.formatting import counted, listing
+from subsetry._common.formatting import counted, listing, printable
 from subsetry._common.types import Array
 from subsetry._common.warnings import warn
 from subsetry._inputs import Data
 from subsetry._inputs.candidates import CandidateColumns
+from subsetry._inputs.family_spec import GAUSSIAN
 from subsetry._least_squares import rounding
 from subsetry._least_squares.estimability import Estimability
 from subsetry._least_squares.fit import Fit
@@ -74,6 +75,32 @@ class ReducedData(CandidateColumns):
     refinement: Refinement | None = None
     #: False if its models are only steps on the way to a result, so that their digits are no news.
     is_reported: bool = True
+    #: What every result on this data should say. Each follows "Note:".
+    notes: tuple[str, ...] = ()
+
+    @property
+    def family(self) -> str:
+        return GAUSSIAN
+
+    @property
+    def objective(self) -> str:
+        """What a search minimises, as a table names it."""
+        return "rss" if self.family == GAUSSIAN else "deviance"
+
+    @property
+    def title(self) -> str:
+        """The response, as a heading names it."""
+        return printable(self.design.response)
+
+    @property
+    def sample_size(self) -> int:
+        """The n of BIC and AICc."""
+        return self.n_rows
+
+    def minus_twice_log_likelihood(self, rss: Array) -> Array:
+        """At the variance that maximises the likelihood."""
+        n = self.n_rows
+        return np.asarray(n * (np.log(rss) + math.log(2 * math.pi / n) + 1) - self.log_weight)
 
     @property
     def n_rows(self) -> int:

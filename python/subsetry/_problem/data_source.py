@@ -1,14 +1,24 @@
 """The first step of every search: from any form of data to a `ReducedData`."""
 
+from collections.abc import Iterator
 from typing import Any
+
+import numpy as np
 
 from subsetry._common import validation
 from subsetry._factorization import Factorization
 from subsetry._inputs import Data, prepare
+from subsetry._inputs.lazy import is_dask
 from subsetry._inputs.spec import DataSpec
 from subsetry._least_squares.reduced_data import ReducedData, reduce
 from subsetry._streams import Stream, open_stream
+from subsetry._streams.blocks import Blocks
 from subsetry.errors import InputError
+
+_BINARY_RESPONSE = (
+    "the response is 0 or 1, and was fitted by least squares. For a logistic model, use "
+    "family='binomial'."
+)
 
 
 class DataSource:
@@ -22,7 +32,14 @@ class DataSource:
     def __init__(self, X: Any, y: Any, spec: DataSpec, exclude: object = None) -> None:
         self._allows_gaps, intercept = spec.drops_missing, spec.intercept
         self._given: ReducedData | Data | Stream
-        if isinstance(X, Factorization):
+        if spec.family is not None:
+            if isinstance(X, Factorization | Blocks | Iterator) or is_dask(X):
+                raise InputError(
+                    f"family={spec.family.family!r} passes over the rows many times, so it takes no "
+                    "Factorization, blocks or Dask collection. Pass the rows in memory."
+                )
+            self._given = prepare(X, y, spec, exclude)
+        elif isinstance(X, Factorization):
             for name, value in {"y": y, "formula": spec.formula, "weights": spec.weights}.items():
                 if value is not None:
                     raise InputError(f"A Factorization has its {name} already. Leave {name} out.")
@@ -62,6 +79,18 @@ class DataSource:
         if not isinstance(data := self._given, Data):
             return data
         factor = reduce(data, precision, threads)
+        notes = (_BINARY_RESPONSE,) if _is_binary(data) else ()
         return ReducedData(
-            data.design, data.columns, factor, data.log_weight, data.n_dropped, self._allows_gaps
+            data.design,
+            data.columns,
+            factor,
+            data.log_weight,
+            data.n_dropped,
+            self._allows_gaps,
+            notes=notes,
         )
+
+
+def _is_binary(data: Data) -> bool:
+    y = data.y
+    return y[0] in (0, 1) and 0 < np.count_nonzero(y) == np.count_nonzero(y == 1) < len(y)

@@ -10,10 +10,12 @@ from subsetry._common.formatting import counted
 from subsetry._constraints.placed import PlacedConstraints
 from subsetry._constraints.resolve import describe_forced, resolve
 from subsetry._constraints.spec import ConstraintSpec
+from subsetry._families.family_data import FamilyData
 from subsetry._inputs import Data
 from subsetry._inputs.spec import DataSpec
 from subsetry._least_squares.reduced_data import ReducedData, Subset
 from subsetry._problem.data_source import DataSource
+from subsetry._results.glm_model import glm_models
 from subsetry._results.model import Model, least_squares_models
 from subsetry.errors import InputError
 
@@ -39,6 +41,12 @@ class SearchProblem:
         if precision is not None:
             known = validation.PRECISIONS if may_certify else ("single", "double")
             validation.choice("precision, in this search,", precision, known)
+        if data.family is not None and precision not in (None, "double"):
+            raise InputError(
+                f"precision={precision!r} is only for least squares. With "
+                f"family={data.family.family!r}, leave it out."
+            )
+        self.spec = data
         self.allowed, self.threads = allowed, validation.thread_count(threads)
         self.source = DataSource(X, y, data, allowed.exclude)
         #: The rows, if they are in memory.
@@ -50,7 +58,13 @@ class SearchProblem:
 
     @cached_property
     def regression(self) -> ReducedData:
-        """The QR factor of the candidate columns."""
+        """The QR factor of the candidate columns and, with a family, their likelihood."""
+        if self.spec.family is not None:
+            assert self.data is not None
+            return FamilyData.of(
+                *(self.spec.family, self.data, self.constraints.candidates, self.threads),
+                allows_gaps=self.spec.drops_missing,
+            )
         whole = self.source.regression(self.threads, "extended" if self.extended else "double")
         return whole.restricted(self.constraints.candidates)
 
@@ -119,6 +133,8 @@ class SearchProblem:
             if len(used) == count:
                 break
         indices = self.regression.indices(used)
+        if isinstance(self.regression, FamilyData):
+            return glm_models(self.regression, self.overlap, found, sorted(indices), self.threads)
         regression = self.regression.keeping(self.data, indices, found, threads=self.threads)
         if is_settled:
             regression.warn_of_false_zeros(found)

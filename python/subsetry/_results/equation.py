@@ -33,6 +33,9 @@ class Terms:
     coef: Array
     intercept: float
     rss: float
+    #: What the terms add up to, if that is not the response, and the name of any offset.
+    left: str | None = None
+    offset: str | None = None
 
     def _digits(self) -> list[int]:
         """For the intercept and each column, enough that rounding does not spoil a prediction.
@@ -55,7 +58,12 @@ class Terms:
         terms = zip([self.intercept, *self.coef], self._digits(), names, strict=True)
         signed = [f"{'-' if b < 0 else '+'} {plain(abs(b), d)}{name}" for b, d, name in terms]
         first, *rest = signed[not self.regression.intercept :] or ["+ 0"]
-        return [f"{printable(design.response)} =", first[0].strip("+") + first[2:], *rest]
+        rest += [] if self.offset is None else [f"+ {self.offset}"]
+        return [
+            f"{self.left or printable(design.response)} =",
+            first[0].strip("+") + first[2:],
+            *rest,
+        ]
 
 
 class Equation(ABC):

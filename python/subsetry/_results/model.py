@@ -33,11 +33,12 @@ from subsetry.errors import InputError
 
 # A row whose leverage is within this of 1 decides its own fit, and has no influence to measure.
 _FULL_LEVERAGE = 1e-12
+SCALES = ("response", "link")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model(Equation, Tabular):
-    """The least-squares fit of one subset. It prints as its equation.
+    """The fit of one subset, by least squares or in a `family`. It prints as its equation.
 
     Standard errors, p values and intervals are those of a model fixed in advance. After a search
     they are too optimistic. A statistic that is undefined for it is NaN.
@@ -48,7 +49,7 @@ class Model(Equation, Tabular):
         The indices of its predictors, ascending. `names` and `coef` follow them. They are
         independent: where its terms overlap, the columns with the lowest indices are kept.
     rss : float
-        The residual sum of squares, weighted if there are weights.
+        The residual sum of squares, weighted if there are weights. With a family, the `deviance`.
     note : str or None
         Which models were compared, where a better one may have been missed: if
         `Selection.select` chose it by a criterion that size and RSS do not decide, or if
@@ -205,6 +206,85 @@ class Model(Equation, Tabular):
         return math.sqrt(self.rss / freedom) if freedom > 0 else math.nan
 
     @property
+    def family(self) -> str:
+        """The distribution of the response: "gaussian" for least squares."""
+        return self._regression.family
+
+    @property
+    def link(self) -> str:
+        """The function of the mean that is linear in the columns."""
+        return "identity"
+
+    @property
+    def theta(self) -> float | None:
+        """The negative binomial's shape, given or estimated. None in every other family."""
+        return None
+
+    @property
+    def deviance(self) -> float:
+        """The RSS for least squares, and for Cox minus twice the partial log-likelihood."""
+        return self.rss
+
+    @property
+    def objective(self) -> float:
+        """What the search minimised at this size. `Selection.lower_bound` and `gap` refer to it."""
+        return self.rss
+
+    @property
+    def log_likelihood(self) -> float:
+        """With all its constants, at the Gaussian variance or gamma dispersion that maximises it."""
+        with np.errstate(divide="ignore"):
+            return -float(self._regression.minus_twice_log_likelihood(np.array(self.rss))) / 2
+
+    @cached_property
+    def dispersion(self) -> float:
+        """The square of `sigma`, or for gamma Pearson's estimate. It is 1 in the other families."""
+        return self.sigma**2
+
+    @property
+    def separated(self) -> tuple[str, ...]:
+        """The names of the columns whose coefficients are infinite at the optimum. See `firth`."""
+        return ()
+
+    @property
+    def converged(self) -> bool:
+        """Whether the fit reached the least deviance, or its infimum. Least squares always does."""
+        return True
+
+    def firth(self) -> Self:
+        """Return the same columns refitted with Firth's penalty, which keeps coefficients finite.
+
+        It serves the binomial, Poisson, negative binomial and Cox families. The `deviance` and the
+        criteria of the result are those of its coefficients, without the penalty.
+        """
+        raise InputError("Firth's refit is for a family such as 'binomial', not for least squares.")
+
+    @property
+    def event_times(self) -> Array:
+        """In a Cox model, each time at which the fitted data had an event, ascending."""
+        raise self._not_cox()
+
+    def survival(
+        self, X: Any, times: Any = None, *, strata: Any = None, offset: Any = None
+    ) -> Array:
+        """Return a Cox model's survival curves, with a row for each of `X` and a column for each time.
+
+        The baseline hazard is Breslow's. `times` are by default the `event_times`. `strata` and
+        `offset` are given as `offset` is in `predict`.
+        """
+        raise self._not_cox()
+
+    def _not_cox(self) -> InputError:
+        return InputError(
+            f"Survival curves need family='cox', and this has family={self.family!r}."
+        )
+
+    def _refuse_options(self, **given: Any) -> None:
+        for name, value in given.items():
+            if value is not None:
+                raise InputError(f"This model was fitted without {name}. Leave {name} out.")
+
+    @property
     def standard_errors(self) -> Array:
         """The standard error of each coefficient."""
         return read_only(self.sigma * self._fit.unit_errors)
@@ -220,7 +300,7 @@ class Model(Equation, Tabular):
 
     @property
     def r2(self) -> float:
-        """R^2. Without an intercept, the total sum of squares is not centred."""
+        """R^2, or the share of the deviance explained. Without an intercept, the total is not centred."""
         return self.criterion("r2")
 
     @property
@@ -259,12 +339,22 @@ class Model(Equation, Tabular):
     def _predicted(self, x: Array) -> Array:
         return self._fit.predict(x)
 
-    def predict(self, X: Any) -> Array:
-        """Return the fitted value for each row of `X`.
+    def predict(self, X: Any, *, scale: str = "response", offset: Any = None) -> Array:
+        """Return the mean for each row of `X`: a probability if binomial, a hazard ratio for Cox.
 
         An array must have all the columns of the data. A frame needs only those of this model,
         which are matched by name. A row with a missing value is an error, or gives NaN if the
         model came from ``missing="drop"``.
+
+        Parameters
+        ----------
+        X : array, data frame or dictionary
+            The new rows.
+        scale : {"response", "link"}
+            "link" gives the linear predictor, with its offset.
+        offset : array, number or str, optional
+            For a model that has one. If it was fitted from a column, that is read from `X` by
+            default. If from a vector, the default is zero, with a warning.
 
         Warns
         -----
@@ -272,14 +362,20 @@ class Model(Equation, Tabular):
             If the data do not determine the value for some row, because an `aliased` column does
             not follow from the others there. It names the rows.
         """
+        validation.choice("scale", scale, SCALES)
+        self._refuse_options(offset=offset)
         return self._predicted(self._predictors(X))
 
-    def prediction_intervals(self, X: Any, *, alpha: float = 0.05, weights: Any = None) -> Table:
+    def prediction_intervals(
+        self, X: Any, *, alpha: float = 0.05, weights: Any = None, offset: Any = None
+    ) -> Table:
         """Return intervals of coverage ``1 - alpha`` for each row of `X`. They ignore selection.
 
         The columns are `prediction`, its `standard_error`, `mean_lower` and `mean_upper` for the
-        mean response, and `lower` and `upper` for a new observation with the given weight.
+        mean response, and `lower` and `upper` for a new observation with the given weight. A family
+        has only the first four, and takes `offset` as `predict` does.
         """
+        self._refuse_options(offset=offset)
         alpha, x = validation.probability("alpha", alpha), self._predictors(X)
         return self._intervals(x, alpha, new_weights(weights, len(x)))
 
@@ -332,14 +428,28 @@ class Model(Equation, Tabular):
         kept = None if kept is None else replace(kept, labels=labels)
         return replace(self, _regression=replace(self._regression, kept=kept))
 
-    def diagnostics(self, X: Any = None, y: Any = None, *, weights: Any = None) -> Table:
+    def diagnostics(
+        self,
+        X: Any = None,
+        y: Any = None,
+        *,
+        weights: Any = None,
+        offset: Any = None,
+        trials: Any = None,
+        event: Any = None,
+        strata: Any = None,
+    ) -> Table:
         """Return a table with a line for each row that was used.
 
         The columns are the `row` number in the data, the `fitted` value, the `residual`, the
         internally `studentized` residual, the `leverage` and `cooks_distance`. If the data had an
         index of its own, the row's `label` follows. Pass the data again only if the model keeps
         none: after a Factorization or `load`, or above 32 MB.
+
+        A family adds the `linear_predictor`, and the `pearson` and `deviance_residual`. For Cox,
+        `residual` is the martingale residual, and there is no `pearson` and no influence.
         """
+        self._refuse_options(offset=offset, trials=trials, event=event, strata=strata)
         data, fit = self._rows(X, y, weights), self._fit
         x = data.x[:, [bisect.bisect_left(data.columns, column) for column in self.columns]]
         weights = 1.0 if data.weights is None else data.weights
@@ -372,12 +482,15 @@ class Model(Equation, Tabular):
     @property
     def leverage(self) -> Array:
         """The diagonal of the hat matrix."""
-        return self.diagnostics()["leverage"]
+        return self._influence("leverage")
 
     @property
     def cooks_distance(self) -> Array:
         """How far all the fitted values move when each row is left out."""
-        return self.diagnostics()["cooks_distance"]
+        return self._influence("cooks_distance")
+
+    def _influence(self, name: str) -> Array:
+        return self.diagnostics()[name]
 
     def _sections(self) -> list[Section]:
         return model_sections(self)

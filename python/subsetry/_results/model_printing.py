@@ -23,5 +23,9 @@ def model_sections(model: Model) -> list[Section]:
         f"{counted(model.size, 'column')} on {counted(model.n_rows, 'row')}: "
         f"R^2 {number(model.r2)}, sigma {plain(model.sigma, 5)}, RSS {plain(model.rss, 6)}"
     )
-    note = [] if model.note is None else [f"Note: it is the {model.note}."]
-    return [[*equation_lines(model), figures, *note]]
+    return [[*equation_lines(model), figures, *note_lines(model)]]
+
+
+def note_lines(model: Model) -> list[str]:
+    own = [] if model.note is None else [f"it is the {model.note}."]
+    return [f"Note: {note}" for note in (*own, *model._regression.notes)]

@@ -13,7 +13,7 @@ class Status(Enum):
     OPTIMAL = auto()
     #: None beats a model by more than a factor ``1 + tolerance``.
     WITHIN_TOLERANCE = auto()
-    #: An exact search that did not finish. Only its lower bounds hold.
+    #: An exact search that did not finish, or in which a fit failed. Only its lower bounds hold.
     STOPPED = auto()
     #: The method proves nothing, whether or not it finished.
     HEURISTIC = auto()

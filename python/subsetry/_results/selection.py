@@ -13,6 +13,7 @@ from subsetry._common.types import Array
 from subsetry._criteria.lookup import CriterionLike, lookup, recorded_criterion, same_criterion
 from subsetry._display.printing import PrintableResult, Section
 from subsetry._display.table import Table, objects
+from subsetry._inputs.family_spec import GAUSSIAN
 from subsetry._least_squares.reduced_data import ReducedData
 from subsetry._results.history import SearchHistory, step_table, visit_table
 from subsetry._results.model import Model, aliased_column
@@ -23,6 +24,7 @@ from subsetry._runtime.progress import gap
 from subsetry.errors import InputError
 
 _USUAL_CRITERIA = ("r2", "adjusted_r2", "cp", "aic", "bic")
+_USUAL_FOR_FAMILIES = ("aic", "bic")
 
 _Criteria: TypeAlias = Iterable[CriterionLike] | CriterionLike | None
 
@@ -32,7 +34,7 @@ class Selection(PrintableResult):
     """The subsets that a search kept.
 
     It prints as a table with a mark at the chosen model, the columns of each model, and last
-    whether they are proved best.
+    whether they are proved best. With a `family`, the deviance takes the place of the RSS.
 
     Attributes
     ----------
@@ -144,6 +146,11 @@ class Selection(PrintableResult):
         return self._regression.design.names
 
     @property
+    def family(self) -> str:
+        """The distribution of the response: "gaussian" for least squares."""
+        return self._regression.family
+
+    @property
     def n_rows(self) -> int:
         """The number of rows that every model was fitted to."""
         return self._regression.n_rows
@@ -253,7 +260,8 @@ class Selection(PrintableResult):
     def _columns(self, criteria: _Criteria) -> dict[str, CriterionLike]:
         """Each distinct criterion, under the name of its column."""
         if criteria is None:
-            criteria = [*_USUAL_CRITERIA, *([] if self.criterion is None else [self.criterion])]
+            usual = _USUAL_CRITERIA if self.family == GAUSSIAN else _USUAL_FOR_FAMILIES
+            criteria = [*usual, *([] if self.criterion is None else [self.criterion])]
         elif isinstance(criteria, str) or not isinstance(criteria, Iterable):
             criteria = [criteria]
         columns: dict[str, CriterionLike] = {}
@@ -284,7 +292,7 @@ class Selection(PrintableResult):
         """Return one row for each model: size, rank, RSS, `criteria`, and its columns.
 
         The criteria are any that `select` takes: by default R^2, adjusted R^2, Cp, AIC, BIC and
-        the search's own. An undefined value is NaN, and `undefined` says why. After an exact
+        the search's own; with a family, `deviance`, AIC and BIC. An undefined value is NaN, and `undefined` says why. After an exact
         search that is not optimal, there are also each size's lower bound and gap. Where terms
         overlap, the last column names what is `aliased`.
         """
@@ -293,8 +301,8 @@ class Selection(PrintableResult):
         table = Table(
             size=np.array([model.size for model in self.models], dtype=np.int64),
             rank=np.array([ranks[id(model)] for model in self.models], dtype=np.int64),
-            rss=np.array([model.rss for model in self.models]),
         )
+        table[self._regression.objective] = np.array([model.rss for model in self.models])
         if self._proof.status in (Status.WITHIN_TOLERANCE, Status.STOPPED):
             table["lower_bound"] = np.array([self.lower_bound(m.size) for m in self.models])
             table["gap"] = np.array([self.gap(model.size) for model in self.models])

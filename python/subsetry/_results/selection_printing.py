@@ -137,7 +137,7 @@ def _heading(selection: Selection) -> str:
         f"{counted(selection.n_rows, 'row')}"
         f"{f' ({dropped:,} dropped for missing values)' if dropped else ''}"
     )
-    response = printable(selection._regression.design.response)
+    response = selection._regression.title
     if selection._history is not None:
         return f"{selection._history.title} for {response} among {data}"
     if selection.criterion is None:
@@ -149,7 +149,8 @@ def _status(selection: Selection) -> str:
     if selection._history is not None:
         return "stopped early; " * (not selection.finished) + "a heuristic, not proven optimal"
     if selection._proof.status is Status.WITHIN_TOLERANCE:
-        return f"each RSS within a factor {1 + selection.tolerance:g} of the best"
+        what = "RSS" if selection._regression.objective == "rss" else "deviance"
+        return f"each {what} within a factor {1 + selection.tolerance:g} of the best"
     if not selection.optimal:
         return "not proven optimal" if selection.finished else "stopped early, not proven optimal"
     largest = selection._size_limit.largest
@@ -185,5 +186,8 @@ def closing_lines(
     if selection._history is not None:
         names = printable(listing(selection.final.names)) or "no column"
         lines.append(f"The final model has {names}: {selection.stop_reason}.")
-    lines += [f"Note: {note}" for note in (*limit_notes(selection, choice), *notes)]
+    lines += [
+        f"Note: {note}"
+        for note in (*limit_notes(selection, choice), *selection._regression.notes, *notes)
+    ]
     return [*lines, *_doubts(selection), f"Status: {_status(selection)}"]

@@ -28,9 +28,12 @@ class Summary(PrintableResult):
     ----------
     coefficients : Table
         `name`, `coef`, `standard_error`, `t`, `p`, and the confidence limits `lower` and
-        `upper`. The intercept, if there is one, comes first.
+        `upper`. The intercept, if there is one, comes first. With a family, `z` takes the place of
+        `t`, and `odds_ratio`, `rate_ratio`, `mean_ratio` or `hazard_ratio` follows where the link
+        gives one, with its limits `ratio_lower` and `ratio_upper`.
     anova : Table
         `source` (regression, residual, total), `df`, `sum_of_squares`, `mean_square`, `F`, `p`.
+        With a family: `source`, `df`, `deviance`, and the `p` of the likelihood-ratio test.
 
     See Also
     --------
@@ -48,7 +51,11 @@ class Summary(PrintableResult):
         return self.coefficients
 
     def _sections(self) -> list[Section]:
-        return [self._heading, self._equation, [self.coefficients], [self.anova], [_CAVEAT]]
+        (name, *others), parts = self.coefficients, []
+        for is_ratio in (False, True):
+            if keys := [key for key in others if ("ratio" in key) == is_ratio]:
+                parts.append([Table(**{key: self.coefficients[key] for key in (name, *keys)})])
+        return [self._heading, self._equation, *parts, [self.anova], [_CAVEAT]]
 
 
 def _coefficients(model: Model, alpha: float) -> Table:
@@ -101,6 +108,7 @@ def summarize(model: Model, alpha: float) -> Summary:
         f"sigma {model.sigma:.5g}, R^2 {model.r2:.4f}, adjusted R^2 {model.adjusted_r2:.4f}, "
         f"AIC {model.aic:.2f}, BIC {model.bic:.2f}",
     ]
+    lines = [*equation_lines(model), *(f"Note: {note}" for note in regression.notes)]
     # An exact fit has standard errors of zero.
     with np.errstate(divide="ignore", invalid="ignore"):
-        return Summary(_coefficients(model, alpha), _anova(model), heading, equation_lines(model))
+        return Summary(_coefficients(model, alpha), _anova(model), heading, lines)

@@ -6,7 +6,7 @@ use pyo3::prelude::*;
 pub mod glm {
     use std::sync::Arc;
 
-    use numpy::{IntoPyArray, PyArray2, PyReadonlyArray2};
+    use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray2};
     use pyo3::prelude::*;
     use subsetry_core::error::ensure;
     use subsetry_core::{Error, Result};
@@ -112,6 +112,16 @@ pub mod glm {
             Ok(fits
                 .map(|f| (f.deviance, f.coefficients, f.has_converged, f.is_separated, f.diverging))
                 .collect())
+        }
+
+        fn scores<'py>(
+            &self,
+            py: Python<'py>,
+            subset: Vec<usize>,
+            coefficients: Vec<f64>,
+        ) -> PyResult<(f64, Bound<'py, PyArray1<f64>>)> {
+            let (deviance, scores) = run(py, |_| self.likelihood.scores(&subset, &coefficients))?;
+            Ok((deviance, scores.into_pyarray(py)))
         }
 
         fn information_root<'py>(

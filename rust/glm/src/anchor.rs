@@ -161,13 +161,26 @@ impl Anchor<'_> {
     /// The true rise in the loss along the quadratic's way of dropping the column at `position`, if
     /// the Hessian knows nothing of that direction.
     fn unseen_cost(&self, likelihood: &Likelihood, position: usize) -> f64 {
-        let (pivot, typical) = (self.inverse.entry(position, position), typical_weight(self.totals, likelihood));
-        if self.totals.retained == self.totals.loss || pivot * typical < WEIGHTLESS || position + 1 == self.columns.len() && likelihood.has_intercept() {
+        let (pivot, typical) =
+            (self.inverse.entry(position, position), typical_weight(self.totals, likelihood));
+        if self.totals.retained == self.totals.loss
+            || pivot * typical < WEIGHTLESS
+            || position + 1 == self.columns.len() && likelihood.has_intercept()
+        {
             return 0.0;
         }
         let factor = self.coefficients[position] / pivot;
-        let moved: Vec<f64> = self.coefficients.iter().zip(self.inverse.row(position)).map(|(b, entry)| b - factor * entry).collect();
-        let loss = likelihood.family.expand(&likelihood.predictor(&self.columns, &moved), 0.0).totals().loss;
+        let moved: Vec<f64> = self
+            .coefficients
+            .iter()
+            .zip(self.inverse.row(position))
+            .map(|(b, entry)| b - factor * entry)
+            .collect();
+        let loss = likelihood
+            .family
+            .expand(&likelihood.predictor(&self.columns, &moved), 0.0)
+            .totals()
+            .loss;
         (loss - self.totals.loss).clamp(0.0, f64::MAX)
     }
 
@@ -226,9 +239,10 @@ impl<'a> Quadratic<'a> {
         interrupt: &Interrupt,
     ) -> Result<Self> {
         let hessian = likelihood.hessian(&*expansion, &columns, work, interrupt)?;
-let inverse = Inverse::of(likelihood, &*expansion, (hessian.clone(), columns.len()), interrupt)?;
-let mut positions = vec![0; columns.last().map_or(0, |last| last + 1)];
-columns.iter().enumerate().for_each(|(position, &column)| positions[column] = position);
+        let inverse =
+            Inverse::of(likelihood, &*expansion, (hessian.clone(), columns.len()), interrupt)?;
+        let mut positions = vec![0; columns.last().map_or(0, |last| last + 1)];
+        columns.iter().enumerate().for_each(|(position, &column)| positions[column] = position);
         let (mut gradient, mut step) = (Vec::new(), vec![0.0; columns.len()]);
         likelihood.x.products(&columns, |_| true, expansion.slopes(), &mut gradient);
         inverse.subtract_product(&gradient, &mut step);
@@ -240,7 +254,10 @@ columns.iter().enumerate().for_each(|(position, &column)| positions[column] = po
         expansion.root(&eta, &mut weighted);
         let eta_norms = (dot(&eta, &eta).sqrt(), dot(&weighted, &weighted).sqrt());
         let is_receding = promise < RECEDING_PROMISE
-            && likelihood.predictor(&columns, &step).iter().any(|change| change.abs() > RECEDING_CHANGE);
+            && likelihood
+                .predictor(&columns, &step)
+                .iter()
+                .any(|change| change.abs() > RECEDING_CHANGE);
         let moved = coefficients.iter().zip(step).map(|(b, step)| b + step).collect();
         let (is_held, totals, leverage) =
             (vec![true; columns.len()], expansion.totals(), OnceCell::new());
@@ -262,8 +279,16 @@ columns.iter().enumerate().for_each(|(position, &column)| positions[column] = po
             unseen_costs: Vec::new(),
             leverage,
         };
-        anchor.unseen_costs = (0..anchor.columns.len()).map(|j| anchor.unseen_cost(likelihood, j)).collect();
-        Ok(Self { anchor: Rc::new(anchor), inverse, coefficients: moved, is_held, rise: 0.0, unseen_rise: 0.0 })
+        anchor.unseen_costs =
+            (0..anchor.columns.len()).map(|j| anchor.unseen_cost(likelihood, j)).collect();
+        Ok(Self {
+            anchor: Rc::new(anchor),
+            inverse,
+            coefficients: moved,
+            is_held,
+            rise: 0.0,
+            unseen_rise: 0.0,
+        })
     }
 
     /// The loss that the quadratic predicts.

@@ -39,7 +39,12 @@ impl Certifier {
         let (anchor, stretch) = (&*quadratic.anchor, 1.0 / (1.0 - SLACK));
         self.z.clear();
         self.z.extend(anchor.eta.iter().map(|eta| -eta));
-        likelihood.x.add_combination(&anchor.columns, &quadratic.coefficients, 0..anchor.eta.len(), &mut self.z);
+        likelihood.x.add_combination(
+            &anchor.columns,
+            &quadratic.coefficients,
+            0..anchor.eta.len(),
+            &mut self.z,
+        );
         let is_moved = anchor.expansion.confine(&mut self.z, stretch);
         let direct = if is_moved { None } else { self.by_hessian(likelihood, quadratic) };
         let bound = direct.or_else(|| self.by_rows(likelihood, quadratic, is_moved));
@@ -55,7 +60,9 @@ impl Certifier {
             return None;
         }
         step.clear();
-        step.extend(quadratic.coefficients.iter().zip(&anchor.coefficients).map(|(to, from)| to - from));
+        step.extend(
+            quadratic.coefficients.iter().zip(&anchor.coefficients).map(|(to, from)| to - from),
+        );
         anchor.gradient_after(step, products);
         let summing = (anchor.expansion.root_height() / 4 + count + 64) as f64 * f64::EPSILON;
         let root_weight = totals.weight.sqrt();
@@ -64,7 +71,8 @@ impl Certifier {
         let (mut length, mut slip) = (0.0, 0.0);
         for j in 0..count {
             length += weighted_norm(j) * step[j].abs();
-            slip += likelihood.peaks[anchor.columns[j]] * (2.0 * anchor.coefficients[j].abs() + step[j].abs());
+            slip += likelihood.peaks[anchor.columns[j]]
+                * (2.0 * anchor.coefficients[j].abs() + step[j].abs());
         }
         slip *= (count + 4) as f64 * f64::EPSILON;
         // No product with a column of unit norm is larger, and each is off by `summing` times this.
@@ -72,7 +80,9 @@ impl Certifier {
         let (mut distance, mut height, mut size) = (slip * root_weight, 0.0, 0.0);
         for j in 0..count {
             if quadratic.is_held[j] {
-                distance += anchor.roots[j] * (products[j].abs() + summing * (totals.slope_magnitude + weighted_norm(j) * length));
+                distance += anchor.roots[j]
+                    * (products[j].abs()
+                        + summing * (totals.slope_magnitude + weighted_norm(j) * length));
             }
             height += products[j] * anchor.coefficients[j];
             size += anchor.coefficients[j].abs();
@@ -88,7 +98,12 @@ impl Certifier {
 
     /// Computes those products, and projects `z` again while it `is_moved` or they are too large.
     /// Each round costs two passes over the rows.
-    fn by_rows(&mut self, likelihood: &Likelihood, quadratic: &Quadratic, mut is_moved: bool) -> Option<f64> {
+    fn by_rows(
+        &mut self,
+        likelihood: &Likelihood,
+        quadratic: &Quadratic,
+        mut is_moved: bool,
+    ) -> Option<f64> {
         let (Self { z, slopes, products, step }, anchor) = (self, &*quadratic.anchor);
         let (at, totals, stretch) = (&*anchor.expansion, anchor.totals, 1.0 / (1.0 - SLACK));
         let rows = 0..anchor.eta.len();
@@ -107,7 +122,9 @@ impl Certifier {
                 let sizes = totals.magnitude
                     + excess
                     + (norm + noise / summing) * (anchor.eta_norms.0 + totals.shift);
-return Some(totals.retained - dot(slopes, &anchor.eta) - excess - charge - summing * sizes);
+                return Some(
+                    totals.retained - dot(slopes, &anchor.eta) - excess - charge - summing * sizes,
+                );
             }
             step.clear();
             step.resize(products.len(), 0.0);

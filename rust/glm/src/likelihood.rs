@@ -108,7 +108,13 @@ impl Likelihood {
     }
 
     /// The Hessian of `columns`, by rows padded to a multiple of four. Leaves the weighted columns in `work`.
-    pub(crate) fn hessian(&self, at: &dyn Expansion, columns: &[usize], work: &mut Columns, interrupt: &Interrupt) -> Result<Vec<f64>> {
+    pub(crate) fn hessian(
+        &self,
+        at: &dyn Expansion,
+        columns: &[usize],
+        work: &mut Columns,
+        interrupt: &Interrupt,
+    ) -> Result<Vec<f64>> {
         self.whiten(at, columns, work)?;
         work.gram(columns.len(), columns.len().next_multiple_of(4), interrupt)
     }
@@ -127,15 +133,36 @@ impl Likelihood {
         self.scales[column]
     }
 
-    /// Rows whose cross-products are the observed information of the centred `subset`, at its
-    /// `coefficients`. The intercept's column and its coefficient come last.
-    pub fn information_root(&self, subset: &[usize], coefficients: &[f64]) -> Result<Array2<f64>> {
+    fn expand_at(
+        &self,
+        subset: &[usize],
+        coefficients: &[f64],
+    ) -> Result<(Vec<usize>, Box<dyn Expansion + '_>)> {
         self.ensure_within(subset)?;
-        let (columns, mut root) = (self.at_null(subset).0, Columns::default());
+        let columns = self.at_null(subset).0;
         ensure(coefficients.len() == columns.len(), "each column needs a coefficient")?;
         let scaled: Vec<f64> =
             columns.iter().zip(coefficients).map(|(&j, b)| b / self.scales[j]).collect();
         let at = self.family.expand(&self.predictor(&columns, &scaled), 0.0);
+        Ok((columns, at))
+    }
+
+    /// The deviance of the centred `subset` at its `coefficients`, and the derivative of the
+    /// log-likelihood by the predictor of each of the caller's rows.
+    pub fn scores(&self, subset: &[usize], coefficients: &[f64]) -> Result<(f64, Vec<f64>)> {
+        let (at, mut scores) = (self.expand_at(subset, coefficients)?.1, vec![0.0; self.n_rows]);
+        self.family
+            .order()
+            .into_iter()
+            .zip(at.slopes())
+            .for_each(|(row, slope)| scores[row] = -slope);
+        Ok((2.0 * at.totals().loss, scores))
+    }
+
+    /// Rows whose cross-products are the observed information of the centred `subset`, at its
+    /// `coefficients`. The intercept's column and its coefficient come last.
+    pub fn information_root(&self, subset: &[usize], coefficients: &[f64]) -> Result<Array2<f64>> {
+        let ((columns, at), mut root) = (self.expand_at(subset, coefficients)?, Columns::default());
         self.whiten(&*at, &columns, &mut root)?;
         Ok(Array2::from_shape_fn((at.root_height(), columns.len()), |(row, j)| {
             root.column(j)[row] / self.scales[columns[j]]

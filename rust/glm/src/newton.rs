@@ -119,7 +119,7 @@ impl Likelihood {
         interrupt: &Interrupt,
     ) -> Result<Vec<f64>> {
         let (hessian, count) = (self.hessian(at, columns, work, interrupt)?, columns.len());
-let inverse = Inverse::of(self, at, (hessian, count), interrupt)?;
+        let inverse = Inverse::of(self, at, (hessian, count), interrupt)?;
         let mut step = vec![0.0; count];
         if inverse.is_regular {
             inverse.subtract_product(gradient, &mut step);

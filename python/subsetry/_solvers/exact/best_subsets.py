@@ -12,6 +12,8 @@ from subsetry._common import validation
 from subsetry._common.types import Columns, FilePath, Groups, Requires
 from subsetry._constraints.spec import ConstraintSpec
 from subsetry._criteria.lookup import CriterionLike, lookup, recorded_criterion
+from subsetry._families.family_data import FamilyData
+from subsetry._inputs.family_spec import FamilySpec
 from subsetry._inputs.spec import DataSpec
 from subsetry._least_squares.reduced_data import Subset
 from subsetry._problem.search_problem import SearchProblem, no_subset
@@ -22,6 +24,7 @@ from subsetry._runtime.progress import Reporter
 from subsetry._runtime.stopwatch import Stopwatch
 from subsetry._solvers.exact import certificate
 from subsetry._solvers.exact.best_by_criterion import search_by_criterion
+from subsetry._solvers.exact.by_deviance import DevianceSearches, family_identity
 from subsetry._solvers.exact.request import (
     ExactRequest,
     exact_request,
@@ -31,7 +34,7 @@ from subsetry._solvers.exact.request import (
 )
 from subsetry._solvers.running.checkpoint import Checkpoint
 from subsetry._solvers.running.distributed import DistributedSearch
-from subsetry._solvers.running.resumable import ResumableSearch
+from subsetry._solvers.running.resumable import LocalSearch, ResumableSearch, SearchFactory
 from subsetry._solvers.running.run_loop import run_search
 from subsetry.errors import InputError, SearchInterrupted
 
@@ -50,6 +53,14 @@ def best_subsets(
     intercept: bool | None = None,
     weights: Any = None,
     missing: str = "raise",
+    family: str = "gaussian",
+    link: str | None = None,
+    offset: Any = None,
+    trials: Any = None,
+    theta: float | None = None,
+    event: Any = None,
+    strata: Any = None,
+    ties: str = "efron",
     include: Columns | None = None,
     exclude: Columns | None = None,
     groups: Groups | None = None,
@@ -70,6 +81,7 @@ def best_subsets(
 ) -> Selection:
     """Find the subsets of each size with the lowest residual sum of squares, and prove them best.
 
+    With a `family`, the deviance takes the place of that sum, here and in the result.
     Size is the rank, forced columns included and the intercept not. Terms that overlap can enter
     together, and their redundant columns are then `Model.aliased`. A term that adds nothing is
     never in a model unless a constraint keeps it. Ties go to the lower column indices, so the
@@ -90,6 +102,23 @@ def best_subsets(
         Precision weights. A row of weight zero is as if absent.
     missing : {"raise", "drop"}
         "drop" leaves out each incomplete row, once for all subsets.
+    family : {"gaussian", "binomial", "poisson", "gamma", "negative_binomial", "cox"}
+        The distribution of the response. A binomial one is 0 or 1, boolean, or two labels of
+        which the second in order is the success. For "cox" it is the time. Any family but the
+        first needs the rows in memory, and a `criterion` such as "aic", "aicc" or "bic".
+    link : {"logit", "probit", "cloglog", "log"}, optional
+        The binomial family has the first three, and the others have "log".
+    offset : array of shape (n,), or str, optional
+        Added to the linear predictor, such as the logarithm of an exposure.
+    trials : array of shape (n,), or str, optional
+        Makes a binomial `y` the number of successes among so many.
+    theta : float, optional
+        The negative binomial's shape. By default it is estimated once, with every column.
+    event, strata : array of shape (n,), or str, optional
+        For "cox": 1 for an event and 0 for a censored row, and the groups that have a baseline
+        hazard each. By default no row is censored.
+    ties : {"efron", "breslow"}
+        How "cox" treats events at the same time.
     include, exclude : columns, optional
         Columns in every subset, and columns treated as absent. A column is an index from 0 or a
         name. The name of a factor or of a formula's term stands for all its columns.
@@ -179,6 +208,9 @@ def best_subsets(
     tolerance = validation.number("tolerance", tolerance)
     path = None if checkpoint is None else validation.path("checkpoint", checkpoint)
     executor = None if executor is None else executors.as_executor(executor)
+    distribution = FamilySpec.of(family, link, offset, trials, theta, event, strata, ties)
+    if ranking is not None:
+        ranking.ensure_serves(family, search=True)
     prunes = ranking is None or ranking.penalty is not None
     if ranking is not None and not prunes and (tolerance or path or executor is not None):
         raise InputError(
@@ -193,7 +225,7 @@ def best_subsets(
     problem = SearchProblem(
         X,
         y,
-        DataSpec(formula, intercept, weights, missing),
+        DataSpec(formula, intercept, weights, missing, distribution),
         ConstraintSpec(include, exclude, groups, requires, hierarchy, min_size, max_size),
         precision=precision,
         threads=threads,
@@ -211,13 +243,20 @@ def best_subsets(
     if max_size is None and not problem.constraints.rules:
         warn_if_endless(regression, problem.sizes)
 
-    make_search = partial(request.search, exhaustive=exhaustive, single=problem.single)
+    make_search: SearchFactory = partial(
+        request.search, exhaustive=exhaustive, single=problem.single
+    )
+    if isinstance(regression, FamilyData):
+        make_search = DevianceSearches(regression.likelihood, request, exhaustive)
     saved = None
     if path is not None:
 
         def options(version: int) -> object:
             named = format_1_request(problem, request) if version == 1 else request
-            return [list(regression.columns), *named.identity(criterion)]
+            identity = [list(regression.columns), *named.identity(criterion)]
+            if distribution is not None and isinstance(regression, FamilyData):
+                identity.append(family_identity(regression, distribution.theta))
+            return identity
 
         saved = Checkpoint(path, regression.factor, problem.data, options)
     local = make_search(regression.factor) if saved is None else saved.open(make_search)
@@ -255,7 +294,7 @@ def best_subsets(
 def _selection(
     problem: SearchProblem,
     request: ExactRequest,
-    search: _core.Search,
+    search: LocalSearch,
     method: str,
     criterion: CriterionLike | None,
     obstacle: str | None,
@@ -265,11 +304,16 @@ def _selection(
     found: Sequence[Subset]
     doubts: dict[int, str] | None = None
     if is_settled := bool(request.certify and search.finished):
+        assert isinstance(search, _core.Search)
         found, doubts = certificate.settle(problem, request, search)
     else:
         found = search.best()
         if problem.extended:
             doubts = dict.fromkeys(sizes, obstacle or "the search did not finish")
+    if isinstance(problem.regression, FamilyData):
+        shift = problem.regression.likelihood.core.shift
+        found = [(places, deviance - shift) for places, deviance in found]
+        bounds = [bound - shift for bound in bounds]
     regression, models = problem.models(found, is_settled=is_settled)
     solved: Collection[int] = sizes
     if criterion is not None:
@@ -278,7 +322,7 @@ def _selection(
         # At the other sizes it has shown only that no subset is good enough.
         solved = frozenset(held)
     proof = Proof.of_exact_search(
-        finished=search.finished,
+        finished=search.finished and all(model.converged for model in models),
         tolerance=request.tolerance,
         lower_bounds={size: bounds[size] for size in sizes},
         solved=solved,
@@ -291,7 +335,9 @@ def _selection(
         method=method,
         finished=search.finished,
         nodes=search.nodes,
-        screened_in="single" if 2 * search.single_nodes > search.nodes else "double",
+        screened_in="single"
+        if isinstance(search, _core.Search) and 2 * search.single_nodes > search.nodes
+        else "double",
         tolerance=request.tolerance,
         criterion=criterion,
     )

@@ -114,7 +114,7 @@ def exact_request(
         constraints=problem.placed(sizes),
         n_best=n_best,
         penalties=penalties,
-        logarithmic=criterion is None or criterion.logarithmic,
+        logarithmic=criterion is None or (criterion.logarithmic and problem.spec.family is None),
         tolerance=tolerance,
         thresholds=None,
     )

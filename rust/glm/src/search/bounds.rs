@@ -223,7 +223,11 @@ impl<'a> Bounder<'a> {
             (length, at) = (length / 2.0, shorter);
         }
         // Newton's step takes only one off the predictors of the rows that separate.
-        while anchor.is_receding && quadratic.rise == 0.0 && (1.0..LONGEST_STEP).contains(&length) && columns.len() == anchor.columns.len() {
+        while anchor.is_receding
+            && quadratic.rise == 0.0
+            && (1.0..LONGEST_STEP).contains(&length)
+            && columns.len() == anchor.columns.len()
+        {
             let longer = self.expand(&columns, &point(2.0 * length));
             if longer.1.totals().loss > start_loss.min(at.1.totals().loss + SETTLED) {
                 break;

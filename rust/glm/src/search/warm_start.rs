@@ -28,7 +28,8 @@ const MOST_PROPOSALS: usize = 256;
 /// The extent of [`improve`]. The best subset of a size is a centre in any case.
 const MOST_CENTRES: usize = 40;
 const CENTRES_PER_SIZE: usize = 3;
-const NEIGHBOURS_PER_SIZE: usize = 6;
+const NEIGHBOURS_PER_SIZE: usize = 8;
+const SIZES_AROUND: usize = 2;
 
 /// A thread costs about as much as a fit of this many values.
 const VALUES_PER_THREAD: usize = 200_000;
@@ -58,16 +59,26 @@ pub(super) fn improve(problem: &Problem, threads: usize, interrupt: &Interrupt) 
     let extra = usize::from(problem.likelihood.has_intercept());
     while centres.len() < MOST_CENTRES {
         let is_open = |record: &&Record| {
-            let peers = centres.iter().filter(|centre: &&Vec<usize>| centre.len() == record.columns.len());
+            let peers =
+                centres.iter().filter(|centre: &&Vec<usize>| centre.len() == record.columns.len());
             let rivals = fitted.iter().filter(|other| other.columns.len() == record.columns.len());
             !centres.contains(&record.columns)
-                && (peers.count() < CENTRES_PER_SIZE || rivals.into_iter().all(|other| other.rss >= record.rss))
+                && (peers.count() < CENTRES_PER_SIZE
+                    || rivals.into_iter().all(|other| other.rss >= record.rss))
         };
-        let Some(centre) = best(problem, fitted.iter().filter(is_open)) else { break };
-        let mut options = Options { n_best: NEIGHBOURS_PER_SIZE, criterion: None, ..shifted(problem) };
+        // Large subsets are the dearest to fit, and would otherwise take up all the turns.
+        let leader = best(problem, fitted.iter()).filter(|_| problem.options.criterion.is_some());
+        let is_small = |record: &&Record| {
+            leader.as_ref().is_none_or(|leader| record.columns.len() <= leader.len() + SIZES_AROUND)
+        };
+        let Some(centre) = best(problem, fitted.iter().filter(is_small).filter(is_open)) else {
+            break;
+        };
+        let mut options =
+            Options { n_best: NEIGHBOURS_PER_SIZE, criterion: None, ..shifted(problem) };
         let sizes = &mut options.constraints;
-        sizes.min_size = sizes.min_size.max((centre.len() + extra).saturating_sub(1));
-        sizes.max_size = sizes.max_size.min(centre.len() + extra + 1);
+        sizes.min_size = sizes.min_size.max((centre.len() + extra).saturating_sub(SIZES_AROUND));
+        sizes.max_size = sizes.max_size.min(centre.len() + extra + SIZES_AROUND);
         let mut proposals = proposals(problem, &centre, options, threads, interrupt)?;
         proposals.retain(|basis| fitted.iter().all(|record| record.columns != *basis));
         fitted.extend(verify(problem, &proposals, threads, interrupt)?);
@@ -83,7 +94,8 @@ fn best<'a>(problem: &Problem, records: impl Iterator<Item = &'a Record>) -> Opt
         _ => size as f64 * (problem.likelihood.n_rows as f64).ln(),
     };
     let score = |record: &Record| record.rss + penalty(record.columns.len());
-    let order = |a: &&Record, b: &&Record| score(a).total_cmp(&score(b)).then(a.columns.cmp(&b.columns));
+    let order =
+        |a: &&Record, b: &&Record| score(a).total_cmp(&score(b)).then(a.columns.cmp(&b.columns));
     records.min_by(order).map(|best| best.columns.clone())
 }
 
@@ -99,7 +111,8 @@ fn verify(
     broadcast(threads.min(1 + values / VALUES_PER_THREAD), interrupt, &|| {
         let mut verifier = Verifier::new(problem, interrupt);
         let own = std::iter::from_fn(|| lock(&open).next()).try_for_each(|basis| {
-            let Some(columns) = verifier.new_basis(&problem.overlap.whole(basis, interrupt)?)? else {
+            let Some(columns) = verifier.new_basis(&problem.overlap.whole(basis, interrupt)?)?
+            else {
                 return Ok(());
             };
             if let Some(rss) = verifier.offer(&columns, None)?

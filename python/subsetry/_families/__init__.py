@@ -1,0 +1,1 @@
+"""Generalised linear and Cox models: their responses, likelihoods and fits."""

@@ -1,0 +1,53 @@
+"""The residuals and the influence of each row."""
+
+import numpy as np
+
+from subsetry._common.types import Array
+from subsetry._families.cox import Cox
+from subsetry._families.likelihood import Estimate, Likelihood
+from subsetry._families.outcome import RowwiseOutcome
+
+# A row whose leverage is within this of 1 decides its own fit, and has no influence to measure.
+_FULL_LEVERAGE = 1e-9
+
+
+def pearson(likelihood: Likelihood, estimate: Estimate) -> Array:
+    assert isinstance(outcome := likelihood.outcome, RowwiseOutcome)
+    mean, variance = outcome.moments(estimate.predictor(likelihood.x) + outcome.offset)
+    # A separated row has neither a residual nor a variance.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(
+            outcome.y == mean, 0.0, (outcome.y - mean) * np.sqrt(outcome.weights / variance)
+        )
+
+
+def of_rows(
+    likelihood: Likelihood, estimate: Estimate, errors: Array, dispersion: float, count: int
+) -> dict[str, Array]:
+    """`errors` are those of each row's predictor, and `count` is the number of coefficients."""
+    assert isinstance(outcome := likelihood.outcome, RowwiseOutcome)
+    eta, scale = estimate.predictor(likelihood.x) + outcome.offset, dispersion or np.nan
+    misses, standard = outcome.y - outcome.moments(eta)[0], pearson(likelihood, estimate)
+    leverage = outcome.weights * np.exp(outcome.log_information(eta)) * errors**2 / scale
+    slack = np.where(1 - leverage > _FULL_LEVERAGE, 1 - leverage, np.nan)
+    studentized = standard / np.sqrt(scale * slack)
+    deviances = outcome.weights * np.maximum(outcome.unit_deviances(eta), 0)
+    return {
+        "residual": misses,
+        "pearson": standard,
+        "deviance_residual": np.sign(misses) * np.sqrt(deviances),
+        "studentized": studentized,
+        "leverage": leverage,
+        "cooks_distance": studentized**2 * leverage / slack / (count or np.nan),
+    }
+
+
+def of_cox(likelihood: Likelihood, estimate: Estimate) -> dict[str, Array]:
+    """The martingale residuals, under the model's handling of ties and the hazard of these rows."""
+    from scipy.special import kl_div
+
+    assert isinstance(outcome := likelihood.outcome, Cox)
+    martingale = likelihood.at(estimate.coef)[1] / outcome.weights
+    expected = np.maximum(outcome.is_event - martingale, 0)
+    deviances = 2 * np.maximum(kl_div(outcome.is_event * 1.0, expected), 0)
+    return {"residual": martingale, "deviance_residual": np.sign(martingale) * np.sqrt(deviances)}

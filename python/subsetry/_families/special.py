@@ -21,7 +21,9 @@ def log_factorial_rest(x: Any) -> Array:
 
     small, large = np.minimum(x, _LARGE), np.maximum(x, _LARGE)
     series = np.log(2 * np.pi * large) / 2 + np.polyval(_STIRLING, large**-2.0) / large
-    return np.where(x < _LARGE, gammaln(small + 1) - xlogy(small, small) + small, series)
+    return np.asarray(
+        np.where(x < _LARGE, gammaln(small + 1) - xlogy(small, small) + small, series)
+    )
 
 
 def digamma_rest(x: Any) -> Array:
@@ -30,4 +32,4 @@ def digamma_rest(x: Any) -> Array:
 
     small, large = np.minimum(x, _LARGE), np.maximum(x, _LARGE)
     series = 0.5 / large + np.polyval(_DIGAMMA, large**-2.0) * large**-2.0
-    return np.where(x < _LARGE, np.log(small) - digamma(small), series)
+    return np.asarray(np.where(x < _LARGE, np.log(small) - digamma(small), series))

@@ -68,7 +68,7 @@ def _companions(
 ) -> Companions:
     if (roles := design.roles) is None:
         return Companions()
-    wanted = {}
+    wanted: dict[str, Any] = {}
     for option, value in (given or {}).items():
         if option not in roles.columns:
             if value is not None:

@@ -111,6 +111,10 @@ def summarize(model: GlmModel, alpha: float) -> Summary:
         f"deviance {model.deviance:.2f}, log-likelihood {model.log_likelihood:.2f}, "
         f"AIC {model.aic:.2f}, BIC {model.bic:.2f}{further}",
     ]
-    lines = [*equation_lines(model), *_cautions(model), *(f"Note: {n}" for n in regression.notes)]
+    lines: Section = [
+        *equation_lines(model),
+        *_cautions(model),
+        *(f"Note: {n}" for n in regression.notes),
+    ]
     with np.errstate(divide="ignore", invalid="ignore"):
         return Summary(_coefficients(model, alpha), _deviances(model), heading, lines)

@@ -108,7 +108,7 @@ def summarize(model: Model, alpha: float) -> Summary:
         f"sigma {model.sigma:.5g}, R^2 {model.r2:.4f}, adjusted R^2 {model.adjusted_r2:.4f}, "
         f"AIC {model.aic:.2f}, BIC {model.bic:.2f}",
     ]
-    lines = [*equation_lines(model), *(f"Note: {note}" for note in regression.notes)]
+    lines: Section = [*equation_lines(model), *(f"Note: {note}" for note in regression.notes)]
     # An exact fit has standard errors of zero.
     with np.errstate(divide="ignore", invalid="ignore"):
         return Summary(_coefficients(model, alpha), _anova(model), heading, lines)

@@ -53,6 +53,13 @@ def best_subsets(
     intercept: bool | None = None,
     weights: Any = None,
     missing: str = "raise",
+    include: Columns | None = None,
+    exclude: Columns | None = None,
+    groups: Groups | None = None,
+    requires: Requires | None = None,
+    hierarchy: str | None = "strong",
+    min_size: int = 0,
+    max_size: int | None = None,
     family: str = "gaussian",
     link: str | None = None,
     offset: Any = None,
@@ -61,13 +68,6 @@ def best_subsets(
     event: Any = None,
     strata: Any = None,
     ties: str = "efron",
-    include: Columns | None = None,
-    exclude: Columns | None = None,
-    groups: Groups | None = None,
-    requires: Requires | None = None,
-    hierarchy: str | None = "strong",
-    min_size: int = 0,
-    max_size: int | None = None,
     n_best: int = 1,
     criterion: CriterionLike | None = None,
     method: str = "branch_and_bound",
@@ -102,6 +102,18 @@ def best_subsets(
         Precision weights. A row of weight zero is as if absent.
     missing : {"raise", "drop"}
         "drop" leaves out each incomplete row, once for all subsets.
+    include, exclude : columns, optional
+        Columns in every subset, and columns treated as absent. A column is an index from 0 or a
+        name. The name of a factor or of a formula's term stands for all its columns.
+    groups : list of lists of columns, optional
+        Columns that enter together or not at all.
+    requires : dict, optional
+        From a column to the columns without which it cannot enter.
+    hierarchy : {"strong", "weak", None}
+        Whether an interaction or a power in a formula needs all the terms just below it, at
+        least one, or none.
+    min_size, max_size : int, optional
+        The sizes wanted. By default, every size up to the rank.
     family : {"gaussian", "binomial", "poisson", "gamma", "negative_binomial", "cox"}
         The distribution of the response. A binomial one is 0 or 1, boolean, or two labels of
         which the second in order is the success. For "cox" it is the time. Any family but the
@@ -119,18 +131,6 @@ def best_subsets(
         hazard each. By default no row is censored.
     ties : {"efron", "breslow"}
         How "cox" treats events at the same time.
-    include, exclude : columns, optional
-        Columns in every subset, and columns treated as absent. A column is an index from 0 or a
-        name. The name of a factor or of a formula's term stands for all its columns.
-    groups : list of lists of columns, optional
-        Columns that enter together or not at all.
-    requires : dict, optional
-        From a column to the columns without which it cannot enter.
-    hierarchy : {"strong", "weak", None}
-        Whether an interaction or a power in a formula needs all the terms just below it, at
-        least one, or none.
-    min_size, max_size : int, optional
-        The sizes wanted. By default, every size up to the rank.
     n_best : int
         How many subsets to keep for each size or, with `criterion`, in all.
     criterion : str, float or callable, optional

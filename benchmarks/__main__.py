@@ -16,6 +16,7 @@ from benchmarks import (
     bayes,
     bootstrap,
     cluster,
+    glm,
     heuristics,
     machine,
     options,
@@ -46,6 +47,8 @@ SECTIONS = {
     "tables": awkward.tables,
     "ames": awkward.ames,
     "designs": awkward.designs,
+    "glm": glm.beside_branchglm,
+    "glm_reach": glm.beside_one_fit,
     "reduction": reduction.beside_scipy,
     "extended": reduction.extended,
     "streams": reduction.streams,
@@ -72,8 +75,8 @@ _SECONDS = click.FloatRange(0, 1e6, min_open=True)
 @click.option(
     "--problems",
     metavar="A,B",
-    help="Use these problems. The sections all_subsets, small, hierarchy, growth, tables, ames "
-    "and designs keep theirs.",
+    help="Use these problems. The sections all_subsets, small, hierarchy, growth, tables, ames, "
+    "designs, glm and glm_reach keep theirs.",
 )
 @click.option("--seed", type=click.IntRange(0), default=0, help="Shift the generated data's seeds.")
 @click.option("--peer-timeout", type=_SECONDS, default=40.0, help="Seconds for one call of a peer.")

@@ -1,17 +1,17 @@
 # One peer on one problem, driven by peers.py.
 #
-# Arguments: the peer, a file of doubles (the columns of X, then y), the number of rows, the
-# number of columns, the largest size, and how many of each size lmSubsets keeps. Commands come
+# Arguments: a file of doubles (the columns of X, then y), the number of rows, the number of
+# columns, the largest size, how many of each size lmSubsets keeps, and the peer. Commands come
 # one a line: "search" answers with the seconds that one call took, "models" with the last call's
 # best of each size as "RSS column column ...;".
 
 arguments <- commandArgs(trailingOnly = TRUE)
-peer <- arguments[1]
-n <- as.integer(arguments[3])
-k <- as.integer(arguments[4])
-max_size <- as.integer(arguments[5])
-n_best <- as.integer(arguments[6])
-values <- matrix(readBin(arguments[2], "double", n * (k + 1)), n)
+peer <- arguments[6]
+n <- as.integer(arguments[2])
+k <- as.integer(arguments[3])
+max_size <- as.integer(arguments[4])
+n_best <- as.integer(arguments[5])
+values <- matrix(readBin(arguments[1], "double", n * (k + 1)), n)
 X <- values[, 1:k, drop = FALSE]
 y <- values[, k + 1]
 # The peers decorate the names, but the digits in them survive.

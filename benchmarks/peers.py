@@ -103,21 +103,22 @@ class Peer:
 @contextmanager
 def start(name: str, problem: Problem, n_best: int = 1) -> Iterator[Peer]:
     """Load a problem into a fresh R process, which ends with the block."""
-    if version(PACKAGES[name]) is None:
-        raise PeerError("not installed")
     n, k = problem.X.shape
+    arguments = n, k, problem.max_size or k, n_best
+    with running(
+        PACKAGES[name], "peer.R", np.vstack([problem.X.T, problem.y]), *arguments, name
+    ) as peer:
+        yield peer
+
+
+@contextmanager
+def running(package: str, script: str, columns: np.ndarray, *further: object) -> Iterator[Peer]:
+    """Run `script` on a file of `columns`, in an R process that ends with the block."""
+    if version(package) is None:
+        raise PeerError("not installed")
     with tempfile.TemporaryDirectory() as folder:
-        data = Path(folder, "data")
-        np.vstack([problem.X.T, problem.y]).tofile(data)
-        arguments = (
-            Path(__file__).with_name("peer.R"),
-            name,
-            data,
-            n,
-            k,
-            problem.max_size or k,
-            n_best,
-        )
+        columns.tofile(data := Path(folder, "data"))
+        arguments = Path(__file__).with_name(script), data, *further
         with subprocess.Popen(
             ["Rscript", *map(str, arguments)],
             stdin=subprocess.PIPE,

@@ -81,6 +81,22 @@ def test_a_callable_follows_the_search_and_can_end_it():
     assert not seen[-1].finished
 
 
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "gamma"])
+def test_an_unproved_search_by_a_criterion_has_a_gap(family):
+    rng, states = np.random.default_rng(0), []
+    X = rng.standard_normal((300, 120))
+    y = rng.random(300) < 0.5 if family == "binomial" else rng.gamma(2, size=300)
+
+    def stop(state):
+        states.append(state)
+        raise KeyboardInterrupt
+
+    with pytest.raises(ss.errors.SearchInterrupted):
+        ss.best_subsets(X, y, family=family, criterion="bic", threads=1, progress=stop)
+    assert not states[0].finished
+    assert 0.01 < states[0].gap <= 1
+
+
 def test_progress_goes_to_stderr_and_only_on_request(capsys):
     X, y = ss.datasets.load("pollute")
     ss.best_subsets(X, y)

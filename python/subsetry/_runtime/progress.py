@@ -38,7 +38,8 @@ class Progress:
     nodes : int
         Branchings so far, those before a checkpoint included.
     gap : float
-        The largest, over the sizes, of ``(best RSS - lower bound) / best RSS``.
+        The largest, over the sizes, of ``(best RSS - lower bound) / best RSS``. By a criterion,
+        each size also counts with the RSS that would tie the best model.
     finished : bool
         Whether all the work is done.
     """

@@ -49,6 +49,15 @@ pub(crate) fn dot(first: &[f64], second: &[f64]) -> f64 {
     dispatch!(simd => dot_with(simd, first, second))
 }
 
+/// Writes the products of padded vectors, entry by entry.
+pub(crate) fn multiply(first: &[f64], second: &[f64], target: &mut [f64]) {
+    dispatch!(simd => {
+        for ((target, a), b) in fours_mut(target).iter_mut().zip(fours(first)).zip(fours(second)) {
+            *target = (load(simd, a) * load(simd, b)).to_array();
+        }
+    })
+}
+
 /// A matrix by columns, each of which starts a cache line.
 #[derive(Default)]
 pub(crate) struct Columns {
@@ -122,9 +131,9 @@ impl Columns {
         })
     }
 
-    /// The cross-products of the first `count` columns, by rows of length `stride`.
-    pub fn gram(&self, count: usize, stride: usize, interrupt: &Interrupt) -> Result<Vec<f64>> {
-        let mut gram = vec![0.0; count * stride];
+    /// Adds the cross-products of the first `count` columns to `gram`, whose rows are padded to four.
+    pub fn add_gram(&self, count: usize, gram: &mut [f64], interrupt: &Interrupt) -> Result<()> {
+        let stride = count.next_multiple_of(4);
         for start in (0..self.height).step_by(CHUNK) {
             if self.height > CHUNK || count > CHUNK / 8 {
                 interrupt.check()?;
@@ -148,7 +157,7 @@ impl Columns {
             gram[row * stride..][count..stride].fill(0.0);
             (0..row).for_each(|column| gram[column * stride + row] = gram[row * stride + column]);
         }
-        Ok(gram)
+        Ok(())
     }
 }
 

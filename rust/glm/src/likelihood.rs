@@ -1,11 +1,16 @@
 //! A family with its columns.
 
+use std::ops::Range;
+
 use ndarray::{Array2, ArrayView2};
 use subsetry_core::error::ensure;
 use subsetry_core::{Interrupt, Result};
 
-use crate::columns::{Columns, dot, padded};
+use crate::columns::{Columns, dot, multiply, padded};
 use crate::family::{Expansion, Family};
+
+/// So many weighted rows stay in the cache, and bound the memory of a thread.
+const BLOCK_ROWS: usize = 2048;
 
 /// The columns are held centred, and scaled by powers of two to norms between 1/2 and 1. The
 /// intercept, if there is one, is a constant column after the others.
@@ -107,7 +112,34 @@ impl Likelihood {
         Ok(())
     }
 
-    /// The Hessian of `columns`, by rows padded to a multiple of four. Leaves the weighted columns in `work`.
+    /// Calls `visit` with each block of the rows of that product, which it holds in `work`.
+    pub(crate) fn whiten_blocks(
+        &self,
+        at: &dyn Expansion,
+        columns: &[usize],
+        work: &mut Columns,
+        mut visit: impl FnMut(&Columns, Range<usize>) -> Result<()>,
+    ) -> Result<()> {
+        let Some(roots) = at.diagonal_root() else {
+            self.whiten(at, columns, work)?;
+            return visit(work, 0..at.root_height());
+        };
+        for start in (0..roots.len()).step_by(BLOCK_ROWS) {
+            let rows = start..roots.len().min(start + BLOCK_ROWS);
+            work.resize(rows.len(), columns.len())?;
+            for (position, &column) in columns.iter().enumerate() {
+                multiply(
+                    &self.x.column(column)[rows.clone()],
+                    &roots[rows.clone()],
+                    work.column_mut(position),
+                );
+            }
+            visit(work, rows)?;
+        }
+        Ok(())
+    }
+
+    /// The Hessian of `columns`, by rows padded to a multiple of four.
     pub(crate) fn hessian(
         &self,
         at: &dyn Expansion,
@@ -115,8 +147,11 @@ impl Likelihood {
         work: &mut Columns,
         interrupt: &Interrupt,
     ) -> Result<Vec<f64>> {
-        self.whiten(at, columns, work)?;
-        work.gram(columns.len(), columns.len().next_multiple_of(4), interrupt)
+        let mut hessian = vec![0.0; columns.len() * columns.len().next_multiple_of(4)];
+        self.whiten_blocks(at, columns, work, |block, _| {
+            block.add_gram(columns.len(), &mut hessian, interrupt)
+        })?;
+        Ok(hessian)
     }
 
     pub(crate) fn ensure_within(&self, subset: &[usize]) -> Result<()> {

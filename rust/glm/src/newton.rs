@@ -126,6 +126,7 @@ impl Likelihood {
             return Ok(step);
         }
         let height = at.root_height();
+        self.whiten(at, columns, work)?;
         let mut r = Matrix::<f64>::try_zeros(height + count, count)?;
         let ridge = QR_RIDGE * (at.totals().weight / self.n_rows as f64).sqrt().max(1e-75);
         for j in 0..count {

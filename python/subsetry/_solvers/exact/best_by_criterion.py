@@ -323,6 +323,7 @@ def _pruned(
                 time_limit=stopwatch.limit,
                 checkpoint=None,
                 report=report,
+                break_even=request.break_even,
             )
     except KeyboardInterrupt:
         interrupted = True

@@ -246,8 +246,10 @@ def best_subsets(
     make_search: SearchFactory = partial(
         request.search, exhaustive=exhaustive, single=problem.single
     )
+    break_even = request.break_even
     if isinstance(regression, FamilyData):
-        make_search = DevianceSearches(regression.likelihood, request, exhaustive)
+        make_search = searches = DevianceSearches(regression.likelihood, request, exhaustive)
+        break_even = searches.break_even
     saved = None
     if path is not None:
 
@@ -282,6 +284,7 @@ def best_subsets(
                 time_limit=stopwatch.limit,
                 checkpoint=saved,
                 report=report,
+                break_even=break_even,
             )
     except KeyboardInterrupt:
         raise SearchInterrupted(outcome()) from None

@@ -38,6 +38,14 @@ class DevianceSearches:
         search = _core.Search.by_deviance(self.likelihood.core, factor, by_size, self.exhaustive)
         return ProfiledSearch(search, outcome, request)
 
+    def break_even(self, size: int, deviance: float) -> list[float]:
+        """Gamma's criteria are nearly n log(deviance) plus the penalty, which will do for a report."""
+        outcome, request = self.likelihood.outcome, self.request
+        if isinstance(outcome, Gamma) and request.penalties is not None:
+            penalties = [penalty / len(outcome.y) for penalty in request.penalties]
+            request = replace(request, penalties=penalties, logarithmic=True)
+        return request.break_even(size, deviance)
+
 
 def family_identity(regression: FamilyData, theta: float | None) -> list[object]:
     """What a checkpoint must know of the family. `theta` is the caller's: an estimate can differ

@@ -60,6 +60,15 @@ class ExactRequest:
         """A fresh search. The two options change its speed, and never its answer."""
         return _core.Search(factor, self, exhaustive, single)
 
+    def break_even(self, size: int, rss: float) -> list[float]:
+        """A `BreakEven`. It is zero at the sizes that are not searched, and without a criterion."""
+        ties = [0.0] * (self.constraints.max_size + 1)
+        for other in self.constraints.sizes if self.penalties else ():
+            assert self.penalties is not None
+            saving = self.penalties[size] - self.penalties[other]
+            ties[other] = rss * math.exp(min(saving, 700)) if self.logarithmic else rss + saving
+        return ties
+
     def identity(self, criterion: object) -> list[object]:
         """The request as a checkpoint's fingerprint takes it in.
 

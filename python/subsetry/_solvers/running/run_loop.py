@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Callable
+from typing import TypeAlias
 
 from subsetry._runtime.progress import REPORT_INTERVAL, Progress, Reporter, Unwatched, gap
 from subsetry._solvers.running.checkpoint import Checkpoint
@@ -11,11 +13,19 @@ from subsetry._solvers.running.resumable import ResumableSearch
 _REPORTING_SHARE = 0.1
 
 
-def _progress(search: ResumableSearch, start: float) -> Progress:
+#: From the size and the RSS of a model, the RSS with which each size from 0 would tie its criterion.
+BreakEven: TypeAlias = Callable[[int, float], list[float]]
+
+
+def _progress(search: ResumableSearch, start: float, break_even: BreakEven | None) -> Progress:
     bounds, best = search.lower_bounds(), dict[int, float]()
     for columns, rss in search.best():
         best.setdefault(len(columns), rss)
     gaps = [gap(rss, bounds[size]) for size, rss in best.items()]
+    if break_even is not None and best and not search.finished:
+        # A size without any incumbent can still hold the winner.
+        ties = map(min, zip(*(break_even(*leader) for leader in best.items()), strict=True))
+        gaps += map(gap, ties, bounds)
     largest = max(gaps, default=float(not search.finished))
     return Progress(time.monotonic() - start, search.nodes, largest, search.finished)
 
@@ -28,6 +38,7 @@ def run_search(
     time_limit: float | None,
     checkpoint: Checkpoint | None,
     report: Reporter | None,
+    break_even: BreakEven | None = None,
 ) -> None:
     """Run to the end or to the time limit. However it stops, the checkpoint is saved."""
     # A watch wants one report only, so that a search that nobody follows pays for no pause.
@@ -44,7 +55,7 @@ def run_search(
                 search.run(threads, None if math.isinf(pause) else pause, left)
             now = time.monotonic()
             if report is not None and (watch is None or now >= watch.due):
-                state = _progress(search, start)
+                state = _progress(search, start, break_even)
                 interval = max(REPORT_INTERVAL, (time.monotonic() - now) / _REPORTING_SHARE)
                 report(state)
             now = time.monotonic()

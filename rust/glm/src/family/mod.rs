@@ -72,6 +72,11 @@ pub trait Expansion {
     /// Writes `L column` to `target`.
     fn root(&self, column: &[f64], target: &mut [f64]);
 
+    /// The diagonal of `L`, if it has nothing else. It can then be applied a block of rows at a time.
+    fn diagonal_root(&self) -> Option<&[f64]> {
+        None
+    }
+
     /// Writes an `r` with `L'r = d` to `target`.
     fn root_slopes(&self, target: &mut [f64]);
 

@@ -5,7 +5,7 @@ use fearless_simd::prelude::*;
 use subsetry_core::simd::dispatch;
 
 use super::{CONFINED, Expansion, Totals};
-use crate::columns::{fours, fours_mut, load};
+use crate::columns::{fours, fours_mut, load, multiply};
 
 /// How one family bounds the excess.
 pub(super) trait Excess {
@@ -60,11 +60,11 @@ impl<E: Excess> Expansion for Rowwise<E> {
     }
 
     fn root(&self, column: &[f64], target: &mut [f64]) {
-        dispatch!(simd => {
-            for ((target, entry), root) in fours_mut(target).iter_mut().zip(fours(column)).zip(fours(&self.roots)) {
-                *target = (load(simd, entry) * load(simd, root)).to_array();
-            }
-        })
+        multiply(column, &self.roots, target);
+    }
+
+    fn diagonal_root(&self) -> Option<&[f64]> {
+        Some(&self.roots)
     }
 
     fn root_slopes(&self, target: &mut [f64]) {

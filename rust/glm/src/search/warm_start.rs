@@ -34,9 +34,6 @@ const SIZES_AROUND: usize = 2;
 /// A thread costs about as much as a fit of this many values.
 const VALUES_PER_THREAD: usize = 200_000;
 
-/// Rows are weighted and reduced so many at a time, which bounds the memory.
-const BLOCK_ROWS: usize = 4096;
-
 pub(super) fn warm_start(problem: &Problem, threads: usize, interrupt: &Interrupt) -> Result<()> {
     let leader = || best(problem, problem.incumbents().chosen().iter());
     let (mut centre, mut tried) = (leader().unwrap_or_default(), Vec::new());
@@ -179,21 +176,24 @@ fn quadratic(
     let eta = likelihood.predictor(&likelihood.at_null(centre).0, &fit.coefficients);
     let at = likelihood.family.expand(&eta, 0.0);
     let all = likelihood.at_null(&Vec::from_iter(0..likelihood.n_columns)).0;
-    likelihood.whiten(&*at, &all, &mut work)?;
     let (mut fitted, mut residuals) = (vec![0.0; at.root_height()], vec![0.0; at.root_height()]);
     at.root(&eta, &mut fitted);
     at.root_slopes(&mut residuals);
     let mut total: Option<Factor<f64>> = None;
-    for start in (0..fitted.len()).step_by(BLOCK_ROWS) {
-        let count = BLOCK_ROWS.min(fitted.len() - start);
-        let x = Array2::from_shape_fn((all.len(), count), |(j, row)| work.column(j)[start + row]);
-        let y = Array1::from_shape_fn(count, |row| fitted[start + row] - residuals[start + row]);
-        let rows = Rows { x: x.t(), y: y.view(), weights: None };
-        let part = Factor::reduce(rows, false, threads, interrupt);
-        match total.map_or(part.clone(), |total| total.merged(&part?, interrupt)) {
-            Ok(merged) => total = Some(merged),
-            Err(_) => return interrupt.check().map(|()| None),
-        }
-    }
-    Ok(total)
+    let outcome = likelihood.whiten_blocks(&*at, &all, &mut work, |block, rows| {
+        let x = Array2::from_shape_fn((all.len(), rows.len()), |(j, row)| block.column(j)[row]);
+        let y = Array1::from_iter(rows.map(|row| fitted[row] - residuals[row]));
+        let part = Factor::reduce(
+            Rows { x: x.t(), y: y.view(), weights: None },
+            false,
+            threads,
+            interrupt,
+        )?;
+        total = Some(match &total {
+            Some(total) => total.merged(&part, interrupt)?,
+            None => part,
+        });
+        Ok(())
+    });
+    interrupt.check().map(|()| total.filter(|_| outcome.is_ok()))
 }

@@ -14,6 +14,7 @@ from subsetry._common.formatting import counted, listing
 from subsetry._common.memory_limits import ensure_room
 from subsetry._common.types import Array, Column, Columns, FilePath, Indices
 from subsetry._inputs import Data, Design, prepare, prepare_like
+from subsetry._inputs.no_family import refuses_family
 from subsetry._inputs.spec import DataSpec
 from subsetry._least_squares import serialization
 from subsetry._least_squares.reduced_data import ReducedData, reduce, reduce_part
@@ -63,6 +64,7 @@ class Factorization:
     57.9045
     """
 
+    @refuses_family
     def __init__(
         self,
         X: Any,
@@ -105,6 +107,7 @@ class Factorization:
         self._hold(self._regression)
 
     @classmethod
+    @refuses_family
     def from_file(
         cls,
         path: FilePath,

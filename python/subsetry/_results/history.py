@@ -8,6 +8,8 @@ import numpy as np
 
 from subsetry._display.table import Table, objects
 from subsetry._inputs import Design
+from subsetry._inputs.family_spec import GAUSSIAN
+from subsetry._least_squares.reduced_data import ReducedData
 from subsetry._results.model import Model
 
 
@@ -15,7 +17,7 @@ class Step(NamedTuple):
     """One move, in the design's indices, with the size and the RSS after it.
 
     An addition has only `entered`, a removal only `left`, and a swap both. `f` and `p` are the
-    move's nominal F test.
+    move's nominal F test. With a family, `rss` is the deviance and `f` the likelihood-ratio statistic.
     """
 
     entered: tuple[int, ...]
@@ -54,7 +56,7 @@ class SearchHistory:
     visits: Sequence[Visit] = ()
 
 
-def step_table(steps: Sequence[Step], design: Design) -> Table:
+def step_table(steps: Sequence[Step], regression: ReducedData) -> Table:
     """A row for each column that moved."""
     rows = []
     for number, step in enumerate(steps, 1):
@@ -62,16 +64,19 @@ def step_table(steps: Sequence[Step], design: Design) -> Table:
         rows += [(number, out, column, step) for column in step.left]
         rows += [(number, into, column, step) for column in step.entered]
     columns = [column for _, _, column, _ in rows]
-    return Table(
+    table = Table(
         step=np.array([number for number, *_ in rows], dtype=np.int64),
         action=objects([action for _, action, *_ in rows]),
         column=np.array(columns, dtype=np.int64),
-        name=objects(list(design.named(columns))),
+        name=objects(list(regression.design.named(columns))),
         size=np.array([step.size for *_, step in rows], dtype=np.int64),
-        rss=np.array([step.rss for *_, step in rows]),
-        f=np.array([step.f for *_, step in rows]),
-        p=np.array([step.p for *_, step in rows]),
     )
+    table[regression.objective] = np.array([step.rss for *_, step in rows])
+    table["f" if regression.family == GAUSSIAN else "chi2"] = np.array(
+        [step.f for *_, step in rows]
+    )
+    table["p"] = np.array([step.p for *_, step in rows])
+    return table
 
 
 def visit_table(visits: Sequence[Visit], design: Design) -> Table:

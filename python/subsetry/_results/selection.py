@@ -116,8 +116,9 @@ class Selection(PrintableResult):
         The `action` is "add", "remove", "swap out" or "swap in". `size` and `rss` are those after
         the move, and `f` and `p` its partial F test, which ignores that the move was selected.
         Columns that move together share a `step` number and one test. A swap has no test.
+        With a family, `deviance` and the likelihood-ratio statistic `chi2` replace `rss` and `f`.
         """
-        return step_table(self._history.steps if self._history else (), self._regression.design)
+        return step_table(self._history.steps if self._history else (), self._regression)
 
     @property
     def stationary(self) -> Table:

@@ -13,6 +13,7 @@ from subsetry._common.types import Columns, Groups, Requires
 from subsetry._constraints.spec import ConstraintSpec
 from subsetry._criteria.base import Criterion, Request
 from subsetry._criteria.lookup import CriterionLike, lookup
+from subsetry._inputs.no_family import refuses_family
 from subsetry._inputs.spec import DataSpec
 from subsetry._problem.search_problem import SearchProblem, no_subset
 from subsetry._results.model import least_squares_models
@@ -60,6 +61,7 @@ class _Found:
     interrupted: bool
 
 
+@refuses_family
 def best_by_criterion(
     X: Any,
     y: Any = None,

@@ -9,6 +9,7 @@ from subsetry._common import validation
 from subsetry._common.formatting import counted
 from subsetry._common.types import Columns, Groups, Requires
 from subsetry._constraints.spec import ConstraintSpec
+from subsetry._inputs.no_family import refuses_family
 from subsetry._inputs.spec import DataSpec
 from subsetry._results.selection import Selection
 from subsetry._runtime.progress import watched
@@ -20,6 +21,7 @@ from subsetry.errors import InputError, InputTypeError
 _MOST_PER_BLOCK = 1 << 40
 
 
+@refuses_family
 def block_search(
     X: Any,
     y: Any = None,

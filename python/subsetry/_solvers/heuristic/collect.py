@@ -3,12 +3,39 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
+from subsetry import _core
+from subsetry._common.formatting import counted, listing
+from subsetry._common.warnings import warn
+from subsetry._families.family_data import FamilyData
 from subsetry._problem.search_problem import SearchProblem
 from subsetry._results.history import SearchHistory, Step, Visit
 from subsetry._results.proof import Proof
 from subsetry._results.selection import Selection, build_selection
-from subsetry._solvers.heuristic.request import Move, Subset
-from subsetry.errors import InputError
+from subsetry._solvers.heuristic.deviance_walk import walk
+from subsetry._solvers.heuristic.request import HeuristicRequest, Move, Subset
+from subsetry.errors import ConvergenceWarning, InputError
+
+
+def walked(
+    method: str, problem: SearchProblem, request: HeuristicRequest
+) -> tuple[list[Move], str]:
+    """The moves of "forward", "backward" or "stepwise", and the core's word for why they ended."""
+    regression = problem.regression
+    regression.warn_of_dependence()
+    if not isinstance(regression, FamilyData):
+        moves, stop = getattr(_core.heuristics, method)(regression.factor, request)
+        return moves, stop
+    moves, stop, failed = walk(
+        method, regression.likelihood, request, regression.factor, problem.threads
+    )
+    if failed:
+        warn(
+            f"The search compared {counted(len(failed), 'fit')} that did not converge, first that of "
+            f"{listing(regression.names(failed[0])) or 'no column'}. Such a deviance may be too high, so "
+            "a step may be wrong. Look for extreme values in the columns, the weights or the offset.",
+            ConvergenceWarning,
+        )
+    return moves, stop
 
 
 def ensure_fits(problem: SearchProblem, subset: Subset) -> None:
@@ -39,7 +66,10 @@ def collect(
     final = path[-1] if final is None else final
     ensure_fits(problem, final)
     kept = best_by_size(problem, path if subsets is None else subsets, n_best, final)
-    regression, (start, *models) = problem.models([path[0], *kept])
+    # Each is fitted once, since the warnings count the models.
+    fitted = kept if path[0] in kept else [*kept, path[0]]
+    regression, models = problem.models(fitted)
+    start, models = models[fitted.index(path[0])], models[: len(kept)]
     indices = regression.indices
     steps = [
         Step(indices(entered), indices(left), len(places), rss, f, p)
@@ -56,7 +86,7 @@ def collect(
     return build_selection(
         regression,
         models,
-        proof=Proof.of_heuristic(dict.fromkeys(problem.sizes, regression.lowest_rss)),
+        proof=Proof.of_heuristic(dict.fromkeys(problem.sizes, problem.regression.lowest_rss)),
         method=method,
         finished=finished,
         nodes=len(steps),

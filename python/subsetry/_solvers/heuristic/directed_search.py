@@ -10,6 +10,7 @@ from subsetry._common import validation
 from subsetry._common.types import Columns, Groups, Requires
 from subsetry._constraints.spec import ConstraintSpec
 from subsetry._criteria.lookup import lookup
+from subsetry._inputs.no_family import refuses_family
 from subsetry._inputs.spec import DataSpec
 from subsetry._results.selection import Selection
 from subsetry._runtime.progress import watched
@@ -17,6 +18,7 @@ from subsetry._solvers.heuristic.collect import best_by_size, collect, ensure_fi
 from subsetry._solvers.heuristic.request import HeuristicProblem, tolerance_for_entry
 
 
+@refuses_family
 def directed_search(
     X: Any,
     y: Any = None,

@@ -3,15 +3,15 @@
 from dataclasses import replace
 from typing import Any
 
-from subsetry import _core
 from subsetry._common.formatting import counted
 from subsetry._common.types import Columns, Groups, Requires
 from subsetry._constraints.spec import ConstraintSpec
 from subsetry._inputs.design import listed
+from subsetry._inputs.family_spec import FamilySpec
 from subsetry._inputs.spec import DataSpec
 from subsetry._results.selection import Selection
 from subsetry._solvers.heuristic import stopping_rules
-from subsetry._solvers.heuristic.collect import collect
+from subsetry._solvers.heuristic.collect import collect, walked
 from subsetry._solvers.heuristic.request import HeuristicProblem, tolerance_for_entry
 from subsetry.errors import InputError
 
@@ -31,6 +31,14 @@ def forward(
     hierarchy: str | None = "strong",
     min_size: int = 0,
     max_size: int | None = None,
+    family: str = "gaussian",
+    link: str | None = None,
+    offset: Any = None,
+    trials: Any = None,
+    theta: float | None = None,
+    event: Any = None,
+    strata: Any = None,
+    ties: str = "efron",
     start: Columns | None = None,
     f_enter: float | None = None,
     alpha_enter: float | None = None,
@@ -54,6 +62,9 @@ def forward(
     min_size, max_size : int, optional
         Columns enter up to `min_size` whatever the stopping rule. By default the search can go
         on while a residual degree of freedom is left.
+    family, link, offset, trials, theta, event, strata, ties
+        As in `best_subsets`. The deviance then takes the place of the RSS, and the
+        likelihood-ratio test that of F. So give levels or a criterion, and no F value.
     start : columns, optional
         The first model, to which `include` and all that they need are added.
     f_enter : float, optional
@@ -67,7 +78,7 @@ def forward(
     precision : {"double", "single"}, optional
         As in `best_subsets`. This search screens nothing in single, so both run in double.
     threads : int, optional
-        For reducing the rows, as in `best_subsets`.
+        For reducing the rows and, with a family, for the fits of each step.
 
     Returns
     -------
@@ -94,14 +105,15 @@ def forward(
     >>> selection.steps["column"].tolist(), selection.final.columns
     ([3, 0, 1], (0, 1, 3))
     """
+    distribution = FamilySpec.of(family, link, offset, trials, theta, event, strata, ties)
     f_values, levels = stopping_rules.check(
-        f_enter=f_enter, alpha_enter=alpha_enter, criterion=criterion
+        f_enter=f_enter, alpha_enter=alpha_enter, criterion=criterion, family=family
     )
     min_tolerance = tolerance_for_entry(min_tolerance)
     problem = HeuristicProblem(
         X,
         y,
-        DataSpec(formula, intercept, weights, missing),
+        DataSpec(formula, intercept, weights, missing, distribution),
         ConstraintSpec(include, exclude, groups, requires, hierarchy, min_size, max_size),
         precision=precision,
         threads=threads,
@@ -111,8 +123,7 @@ def forward(
     )
     if (size := problem.start_size(request)) is not None and size > problem.sizes[-1]:
         raise _wrong_side(size, f"above max_size={max_size}", "forward only adds")
-    problem.regression.warn_of_dependence()
-    moves, stop = _core.heuristics.forward(problem.regression.factor, request)
+    moves, stop = walked("forward", problem, request)
     reason = stopping_rules.reason(stop, problem, criterion)
     return collect(problem, "forward", "Forward selection", moves, reason, criterion=criterion)
 
@@ -132,6 +143,14 @@ def backward(
     hierarchy: str | None = "strong",
     min_size: int = 0,
     max_size: int | None = None,
+    family: str = "gaussian",
+    link: str | None = None,
+    offset: Any = None,
+    trials: Any = None,
+    theta: float | None = None,
+    event: Any = None,
+    strata: Any = None,
+    ties: str = "efron",
     start: Columns | None = None,
     f_remove: float | None = None,
     alpha_remove: float | None = None,
@@ -144,7 +163,7 @@ def backward(
 
     Without `f_remove`, `alpha_remove` or `criterion` it runs to `min_size`, and
     `Selection.select` can then choose along the path. The first model must leave a residual
-    degree of freedom.
+    degree of freedom, unless it is a family's saturated model of a table of counts.
 
     A group leaves whole, and competes with terms of other widths by the p value of its F test,
     or by `criterion`. A column can leave only after all that require it.
@@ -155,6 +174,9 @@ def backward(
         As in `best_subsets`.
     min_size, max_size : int, optional
         Columns leave down to `max_size` whatever the stopping rule, and never below `min_size`.
+    family, link, offset, trials, theta, event, strata, ties
+        As in `best_subsets`. The deviance then takes the place of the RSS, and the
+        likelihood-ratio test that of F. So give levels or a criterion, and no F value.
     start : columns, optional
         The first model. By default it has each column that is independent of those before it.
     f_remove : float, optional
@@ -169,7 +191,7 @@ def backward(
     precision : {"double", "single"}, optional
         As in `best_subsets`. This search screens nothing in single, so both run in double.
     threads : int, optional
-        For reducing the rows, as in `best_subsets`.
+        For reducing the rows and, with a family, for the fits of each step.
 
     Returns
     -------
@@ -195,14 +217,15 @@ def backward(
     >>> selection.steps["column"].tolist(), selection.final.columns
     ([2, 3], (0, 1))
     """
+    distribution = FamilySpec.of(family, link, offset, trials, theta, event, strata, ties)
     f_values, levels = stopping_rules.check(
-        f_remove=f_remove, alpha_remove=alpha_remove, criterion=criterion
+        f_remove=f_remove, alpha_remove=alpha_remove, criterion=criterion, family=family
     )
     min_tolerance = tolerance_for_entry(min_tolerance)
     problem = HeuristicProblem(
         X,
         y,
-        DataSpec(formula, intercept, weights, missing),
+        DataSpec(formula, intercept, weights, missing, distribution),
         ConstraintSpec(include, exclude, groups, requires, hierarchy, min_size, max_size),
         precision=precision,
         threads=threads,
@@ -214,8 +237,7 @@ def backward(
     )
     if (size := problem.start_size(request)) is not None and size < min_size:
         raise _wrong_side(size, f"below min_size={min_size}", "backward only removes")
-    problem.regression.warn_of_dependence()
-    moves, stop = _core.heuristics.backward(problem.regression.factor, request)
+    moves, stop = walked("backward", problem, request)
     reason = "min_size was reached" if stop == "size" and min_size else None
     reason = reason or stopping_rules.reason(stop, problem, criterion, rising=False)
     return collect(problem, "backward", "Backward elimination", moves, reason, criterion=criterion)
@@ -232,11 +254,15 @@ def _ensure_freedom(problem: HeuristicProblem, start: object) -> None:
     regression = problem.regression
     first = regression.columns if start is None else problem.request(start=start).start or []
     rank = regression.full.rank if start is None else len(regression.factor.basis(first)[0])
-    if rank + regression.intercept >= regression.n_rows:
+    may_saturate = not problem.needs_freedom and rank == len(first)
+    if rank + regression.intercept >= regression.n_rows and not may_saturate:
+        others = (
+            "forward or stepwise" if problem.spec.family else "forward, stepwise or replacement"
+        )
         raise InputError(
             f"Backward elimination cannot start: {counted(len(first), 'column')}"
             f"{' and the intercept' if regression.intercept else ''} fit "
             f"{counted(regression.n_rows, 'row')} exactly, which leaves no residual degrees of "
-            "freedom to tell which column to remove. Use forward, stepwise or replacement, or "
+            f"freedom to tell which column to remove. Use {others}, or "
             "name fewer columns in start."
         )

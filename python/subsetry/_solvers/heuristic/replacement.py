@@ -9,6 +9,7 @@ from subsetry import _core
 from subsetry._common import validation
 from subsetry._common.types import Columns, Groups, Requires
 from subsetry._constraints.spec import ConstraintSpec
+from subsetry._inputs.no_family import refuses_family
 from subsetry._inputs.spec import DataSpec
 from subsetry._results.selection import Selection
 from subsetry._runtime.progress import Reporter
@@ -53,6 +54,7 @@ def swaps(swap: object, restarts: object, sequence: object, seed: object) -> Swa
     return Swaps(list(_SEQUENCES) if sequence == "all" else [sequence], swap == 2, restarts, key)
 
 
+@refuses_family
 def replacement(
     X: Any,
     y: Any = None,

@@ -10,12 +10,15 @@ from subsetry._common.formatting import listing
 from subsetry._constraints.placed import PlacedConstraints
 from subsetry._constraints.rules import closure
 from subsetry._criteria.lookup import lookup
+from subsetry._families.family_data import FamilyData
+from subsetry._families.likelihood_ratio import needs_freedom
 from subsetry._problem.search_problem import SearchProblem
 from subsetry.errors import InputError
 
 #: Places and an RSS.
 Subset: TypeAlias = tuple[list[int], float]
-#: The places that entered and that left, then the subset, its RSS, F and p.
+#: The places that entered and that left, then the subset, its RSS, F and p. With a family, the
+#: deviance and the likelihood-ratio statistic stand for the RSS and F.
 Move: TypeAlias = tuple[list[int], list[int], list[int], float, float, float]
 
 
@@ -48,11 +51,17 @@ class HeuristicProblem(SearchProblem):
     """
 
     @property
+    def needs_freedom(self) -> bool:
+        """Whether a test needs a residual degree of freedom."""
+        data = self.regression
+        return not isinstance(data, FamilyData) or needs_freedom(data.likelihood.outcome)
+
+    @property
     def largest(self) -> int:
-        """The largest size to go to. By default it leaves a residual degree of freedom."""
+        """The largest size to go to. By default its model can still be tested."""
         if self.allowed.max_size is not None:
             return self.sizes[-1]
-        testable = self.regression.n_rows - self.regression.intercept - 1
+        testable = self.regression.n_rows - self.regression.intercept - self.needs_freedom
         return max(self.sizes.start, min(self.sizes[-1], testable))
 
     def request(

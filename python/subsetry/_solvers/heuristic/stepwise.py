@@ -3,15 +3,15 @@
 from dataclasses import replace
 from typing import Any
 
-from subsetry import _core
 from subsetry._common import validation
 from subsetry._common.types import Columns, Groups, Requires
 from subsetry._common.warnings import warn
 from subsetry._constraints.spec import ConstraintSpec
+from subsetry._inputs.family_spec import FamilySpec
 from subsetry._inputs.spec import DataSpec
 from subsetry._results.selection import Selection
 from subsetry._solvers.heuristic import stopping_rules
-from subsetry._solvers.heuristic.collect import collect
+from subsetry._solvers.heuristic.collect import collect, walked
 from subsetry._solvers.heuristic.request import HeuristicProblem, tolerance_for_entry
 from subsetry.errors import InputError
 
@@ -31,6 +31,14 @@ def stepwise(
     hierarchy: str | None = "strong",
     min_size: int = 0,
     max_size: int | None = None,
+    family: str = "gaussian",
+    link: str | None = None,
+    offset: Any = None,
+    trials: Any = None,
+    theta: float | None = None,
+    event: Any = None,
+    strata: Any = None,
+    ties: str = "efron",
     n_best: int = 1,
     start: Columns | None = None,
     f_enter: float | None = None,
@@ -57,6 +65,10 @@ def stepwise(
         As in `best_subsets`.
     min_size, max_size : int, optional
         The sizes within which the search stays, once it has reached them.
+    family, link, offset, trials, theta, event, strata, ties
+        As in `best_subsets`. The deviance then takes the place of the RSS, and the
+        likelihood-ratio test that of F. So give levels or a criterion, and no F value.
+        By default both levels are 0.05.
     n_best : int
         How many of the subsets that it passes through to keep for each size.
     start : columns, optional
@@ -78,7 +90,7 @@ def stepwise(
     precision : {"double", "single"}, optional
         As in `best_subsets`. This search screens nothing in single, so both run in double.
     threads : int, optional
-        For reducing the rows, as in `best_subsets`.
+        For reducing the rows and, with a family, for the fits of each step.
 
     Returns
     -------
@@ -113,15 +125,17 @@ def stepwise(
        3  add          1  x1       3   47.97    5.03   0.0517
        4  remove       3  x3       2   57.90    1.86   0.2054
     """
+    distribution = FamilySpec.of(family, link, offset, trials, theta, event, strata, ties)
     f_values, levels = stopping_rules.check(
         f_enter=f_enter,
         f_remove=f_remove,
         alpha_enter=alpha_enter,
         alpha_remove=alpha_remove,
         criterion=criterion,
+        family=family,
     )
     if f_values is None and levels is None and criterion is None:
-        f_values = (stopping_rules.USUAL_F, stopping_rules.USUAL_F)
+        f_values, levels = stopping_rules.usual(family)
     on_record = validation.choice("removal", removal, ("test", "record")) == "record"
     if on_record and (f_remove is not None or alpha_remove is not None):
         raise InputError('removal="record" uses no test. Leave out f_remove and alpha_remove.')
@@ -131,7 +145,7 @@ def stepwise(
     problem = HeuristicProblem(
         X,
         y,
-        DataSpec(formula, intercept, weights, missing),
+        DataSpec(formula, intercept, weights, missing, distribution),
         ConstraintSpec(include, exclude, groups, requires, hierarchy, min_size, max_size),
         precision=precision,
         threads=threads,
@@ -143,8 +157,7 @@ def stepwise(
         remove_on_record=on_record,
         exchange=exchange,
     )
-    problem.regression.warn_of_dependence()
-    moves, stop = _core.heuristics.stepwise(problem.regression.factor, request)
+    moves, stop = walked("stepwise", problem, request)
     if stop == "cycle":
         warn(
             "The stepwise search came back to an earlier model, and stopped there. Widen the gap "

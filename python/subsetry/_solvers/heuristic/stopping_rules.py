@@ -4,6 +4,7 @@ from typing import TypeAlias
 
 from subsetry._common import validation
 from subsetry._criteria.lookup import lookup
+from subsetry._inputs.family_spec import GAUSSIAN
 from subsetry._solvers.heuristic.request import HeuristicProblem
 from subsetry.errors import InputError
 
@@ -12,6 +13,12 @@ Pair: TypeAlias = tuple[float, float]
 
 #: About the 5% point of F with one and many degrees of freedom.
 USUAL_F = 4.0
+USUAL_LEVEL = 0.05
+
+
+def usual(family: str) -> tuple[Pair | None, Pair | None]:
+    """The F values or the levels of a stepwise search that was given no rule."""
+    return ((USUAL_F, USUAL_F), None) if family == GAUSSIAN else (None, (USUAL_LEVEL, USUAL_LEVEL))
 
 
 def check(
@@ -21,6 +28,7 @@ def check(
     alpha_enter: object = None,
     alpha_remove: object = None,
     criterion: object = None,
+    family: str = GAUSSIAN,
 ) -> tuple[Pair | None, Pair | None]:
     """The F values or the levels, if either was given. One of a pair decides the other."""
     f_values = {"f_enter": f_enter, "f_remove": f_remove}
@@ -31,6 +39,11 @@ def check(
     ]
     if len(given := [names[0] for names in kinds if names]) > 1:
         raise InputError(f"{' and '.join(given)} are different stopping rules. Give only one.")
+    if kinds[0] and family != GAUSSIAN:
+        raise InputError(
+            f"{kinds[0][0]} is only for least squares. With family={family!r} a move is judged by the "
+            f"likelihood-ratio test, so give {kinds[0][0].replace('f_', 'alpha_')} or a criterion."
+        )
     if kinds[0]:
         known = {name: validation.number(name, f_values[name], finite=False) for name in kinds[0]}
         enter = known.get("f_enter", max(USUAL_F, *known.values()))
@@ -46,6 +59,7 @@ def check(
             raise _cycles(fault, "Raise alpha_remove")
         return None, (enter, remove)
     if criterion is not None:
+        lookup(criterion).ensure_serves(family, search=True)
         lookup(criterion, prunable=True)
     return None, None
 
@@ -61,7 +75,7 @@ def reason(stop: str, problem: HeuristicProblem, criterion: object, *, rising: b
     """The core's word for why a search ended, as a clause."""
     if stop == "threshold":
         if criterion is None:
-            return "no move passes its F test"
+            return f"no move passes its {'likelihood-ratio' if problem.spec.family else 'F'} test"
         return f"no move improves {lookup(criterion).label}"
     if stop == "cycle":
         return "the steps began to cycle"

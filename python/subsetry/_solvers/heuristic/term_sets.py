@@ -1,0 +1,145 @@
+"""The admissible sets of terms, and those that are one move apart. Nothing is fitted here.
+
+The rules are those of `rust/core/src/solvers/heuristics`, for a walk whose fits are not least squares.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import NamedTuple, TypeAlias
+
+from subsetry import _core
+from subsetry._constraints.placed import PlacedConstraints
+from subsetry._constraints.rules import Rule, closure
+
+#: Ascending places.
+Places: TypeAlias = tuple[int, ...]
+
+
+class TermSet(NamedTuple):
+    """Whole terms that obey the rules, and of which none could go without lowering the rank."""
+
+    columns: frozenset[int]
+    #: Independent columns with the same span.
+    basis: Places
+
+    @property
+    def size(self) -> int:
+        return len(self.basis)
+
+
+class TermSets:
+    """A term is a set of columns that all need each other. `factor` decides dependence.
+
+    A term enters only once all else that it needs is in, and leaves only when nothing needs it.
+    No column enters if the others leave no more than `min_tolerance` of its sum of squares.
+    """
+
+    def __init__(
+        self, factor: _core.Factor, constraints: PlacedConstraints, min_tolerance: float
+    ) -> None:
+        self._factor, self._min_tolerance = factor, min_tolerance
+        self._overlap = _core.Overlap(factor, constraints)
+        self._rules = [Rule(column, tuple(options), "") for column, options in constraints.clauses]
+        self._options = defaultdict(list)
+        for rule in self._rules:
+            self._options[rule.column].append(rule.options)
+        self._needs = {column: set(self.closure([column])) for column in self._options}
+        self.forced = frozenset(self.closure(constraints.include))
+        free = (self._term(place) for place in range(factor.n_columns) if place not in self.forced)
+        self._terms = list(dict.fromkeys(free))
+
+    def closure(self, columns: Iterable[int]) -> list[int]:
+        return closure(columns, self._rules)
+
+    def _term(self, column: int) -> Places:
+        mutual = (c for c in self._needs.get(column, ()) if column in self._needs.get(c, ()))
+        return tuple(sorted({column, *mutual}))
+
+    def unmet(self, columns: frozenset[int]) -> Places | None:
+        """The options of the first rule that `columns` break."""
+        needed = (options for c in sorted(columns) for options in self._options.get(c, ()))
+        return next(filter(columns.isdisjoint, needed), None)
+
+    def _basis(self, columns: Collection[int]) -> list[int]:
+        return self._factor.basis(sorted(columns))[0]
+
+    def _inside(self, columns: Collection[int]) -> list[Places]:
+        return [term for term in self._terms if term[0] in columns]
+
+    def trimmed(self, columns: frozenset[int]) -> TermSet | None:
+        """Without the terms that add nothing, the last first. None if rounding leaves no such set."""
+        while True:
+            basis, rank = self._overlap.basis(sorted(columns)), len(self._basis(columns))
+            if basis is not None and len(basis) == (
+                rank if len(basis) == len(columns) else len(self._basis(basis))
+            ):
+                return TermSet(columns, tuple(basis))
+            for term in reversed(self._inside(columns)):
+                rest = columns.difference(term)
+                if self.unmet(rest) is None and len(self._basis(rest)) >= rank:
+                    columns = rest
+                    break
+            else:
+                return None
+
+    def _adds_to(self, basis: Sequence[int], entering: Sequence[int]) -> bool:
+        """Whether `entering` raises the rank, and each of its columns that does so is tolerated."""
+        if len(self._basis({*basis, *entering})) <= len(basis):
+            return False
+        span = list(basis)
+        for column in entering if self._min_tolerance else ():
+            if math.isfinite(inflation := self._factor.variance_inflation([*span, column])[-1]):
+                if inflation * self._min_tolerance >= 1:
+                    return False
+                span.append(column)
+        return True
+
+    def _with(self, present: TermSet, term: Places, room: float) -> TermSet | None:
+        """What `term` needs must be in already, except for terms that add nothing."""
+        least = sum(not self._overlap.is_shared(column) for column in term)
+        if term[0] in present.columns or max(least, 1) > room:
+            return None
+        columns = present.columns.union(term)
+        if self._overlap and self.unmet(columns) is not None:
+            needs = self._needs[term[0]] - columns if term[0] in self._needs else set()
+            if len(self._basis(needs.union(present.basis))) <= present.size:
+                columns |= needs
+        if self.unmet(columns) is not None or not self._adds_to(present.basis, term):
+            return None
+        found = self.trimmed(columns)
+        return found if found and 0 < found.size - present.size <= room else None
+
+    def entries(self, present: TermSet, room: int) -> Iterator[TermSet]:
+        """Each entry of a term that raises the rank by 1 to `room`."""
+        return filter(None, (self._with(present, term, room) for term in self._terms))
+
+    def removals(self, present: TermSet, room: int) -> Iterator[TermSet]:
+        """Each removal of a term that lowers the rank by 1 to `room`."""
+        for term in self._inside(present.columns):
+            rest = present.columns.difference(term)
+            found = self.trimmed(rest) if self.unmet(rest) is None else None
+            if found and 0 < present.size - found.size <= room:
+                yield found
+
+    def exchanges(self, present: TermSet) -> Iterator[TermSet]:
+        """Each exchange of one term for another that keeps the size."""
+        outside = [term for term in self._terms if term[0] not in present.columns]
+        for leaving in self._inside(present.columns):
+            rest = present.columns.difference(leaving)
+            basis = self._basis(rest)
+            for term in outside:
+                if self.unmet(columns := rest.union(term)) is None and self._adds_to(basis, term):
+                    found = self.trimmed(columns)
+                    if found and found.size == present.size:
+                        yield found
+
+    def filled(self, present: TermSet) -> TermSet:
+        """With each term, in order, that can still enter."""
+        before = None
+        # A term can stand before those that it needs, so one pass may not be enough.
+        while present != before:
+            before = present
+            for term in self._terms:
+                present = self._with(present, term, math.inf) or present
+        return present

@@ -117,6 +117,7 @@ MODEL_USES = [
     lambda loaded: (loaded.predict(table()), loaded.prediction_intervals(table())),
     lambda loaded: loaded.predict(np.ones((2, 4))),
     lambda loaded: (loaded.save("again"), loaded.diagnostics(table())),
+    lambda loaded: (loaded.aic, loaded.survival(table()), loaded.firth()),
 ]
 
 
@@ -126,12 +127,14 @@ def test_models(cases):
     formula += " + C(np.digitize(a, [0]), contr.sum) + b.round(1) + np.where(a > 0, a, c)"
     ss.paths.ridge(table(), formula=formula).at(1).save("estimate")
     ss.forward(table(), formula=formula).final.save("formula")
-    samples = [Path(name).read_bytes() for name in ("estimate", "formula")]
+    counts = table() | {"y": np.arange(30) ** 2 % 11}
+    ss.best_subsets(counts, "y", family="negative_binomial", offset="c").best(2).save("counts")
+    samples = [Path(name).read_bytes() for name in ("estimate", "formula", "counts")]
     samples += [path.read_bytes() for path in sorted(FIXTURES.glob("model-*"))]
     rows = zip(*table().values(), strict=True)
     Path("new.csv").write_text("\n".join(",".join(map(str, row)) for row in [table(), *rows]))
     n_loaded = 0
-    for rng in cases(150):
+    for rng in cases(200):
         Path("saved").write_bytes(mutated(rng, rng.choice(samples)))
         try:
             loaded = ss.Model.load("saved")

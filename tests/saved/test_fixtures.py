@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.interpolate import BSpline, CubicSpline
@@ -79,3 +80,34 @@ def test_a_ridge_estimate_of_an_array():
     wanted = y.mean() + (np.c_[NEW["a"], NEW["c"]] - x.mean(0)) @ coef
     assert_allclose(model.predict(np.c_[NEW["a"], NEW["b"], NEW["c"]]), wanted, rtol=1e-13)
     assert (model.method, model.point, model.columns) == ("ridge", 0.5, (0, 2))
+
+
+def test_a_probit_model_of_labels():
+    # With ill = "yes" where y is above 36 and else "no":
+    # subsetry.best_subsets(rows, "ill", family="binomial", link="probit", offset="c").best(3)
+    # on the columns a, g and c, which is divided by 10.
+    model = ss.Model.load(FIXTURES / "model-1-probit.subsetry")
+    x, new = (np.c_[r["a"] ** 0, r["a"], r["g"] == "v", r["g"] == "w"] for r in (ROWS, NEW))
+    family = sm.families.Binomial(sm.families.links.Probit())
+    peer = sm.GLM(1.0 * (ROWS["y"] > 36), x, family, offset=ROWS["c"] / 10).fit(tol=1e-14)
+    wanted = peer.get_prediction(new, offset=NEW["c"]).summary_frame()
+    found = model.prediction_intervals(NEW)
+    assert_allclose(np.transpose(list(found.values())), wanted, rtol=1e-6)
+    assert_allclose(model.aic, peer.aic)
+    assert model.equation.startswith("probit(ill[yes]) =")
+
+
+def test_a_cox_model_with_strata():
+    # With died = 0 in every fourth row from the first and else 1, on the columns a, b and g:
+    # subsetry.best_subsets(rows, "y", family="cox", event="died", strata="g").best(2)
+    model, time, died = ss.Model.load(FIXTURES / "model-1-cox.subsetry"), ROWS["y"], I % 4 > 0
+    x, new = (np.c_[rows["a"], rows["b"]] for rows in (ROWS, NEW))
+    peer = sm.PHReg(time, x, 1 * died, strata=I % 3, ties="efron").fit()
+    assert_allclose([model.coef, model.standard_errors], [peer.params, peer.bse], rtol=1e-6)
+    risks, hazards = np.exp(x @ peer.params), []
+    for level in NEW["g"]:
+        own = ROWS["g"] == level
+        events = time[own & died & (time <= 35)]
+        hazards.append(sum(1 / risks[own & (time >= event)].sum() for event in events))
+    wanted = np.exp(-np.exp(new @ peer.params) * hazards)
+    assert_allclose(model.survival(NEW, [35])[:, 0], wanted, rtol=1e-6)

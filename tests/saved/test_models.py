@@ -188,8 +188,10 @@ def test_an_estimate_claims_nothing_of_least_squares():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"family": "binomial"}, "has the family 'binomial'.*Upgrade"),
-        ({"offset": "exposure"}, "has the offset 'exposure'.*Upgrade"),
+        ({"family": "tweedie"}, "has the family 'tweedie'.*Upgrade"),
+        ({"link": "log"}, "has the link 'log'.*Upgrade"),
+        ({"ridge": 0.5}, "has the ridge 0.5.*Upgrade"),
+        ({"family": "poisson", "link": "log"}, "damaged"),
         ({"predictors": {"steps": [{"op": "eval"}], "outputs": []}}, "the step 'eval'.*Upgrade"),
         ({"predictors": {"steps": [{"op": "log", "of": [0]}], "outputs": [0]}}, "damaged"),
         ({"width": 10**9}, "damaged"),

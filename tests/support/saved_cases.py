@@ -35,6 +35,36 @@ def table(n=80, seed=0):
     return frame.assign(y=10 + frame.a + (frame.g == "west") + rng.normal(size=n) / 2)
 
 
+def outcomes(n=120, seed=0):
+    """A response for each family, with the columns that go beside it."""
+    rng = np.random.default_rng(seed)
+    a, g = rng.normal(size=n).round(4), np.resize(["u", "v", "w"], n)
+    mean, log_t = np.exp(a / 2 + (g == "v")), rng.uniform(0, 1, n).round(4)
+    tried = rng.integers(2, 9, n)
+    columns = {"a": a, "b": rng.uniform(1, 3, n).round(4), "g": g, "log_t": log_t, "tried": tried}
+    return pd.DataFrame(columns).assign(
+        w=rng.integers(1, 4, n),
+        site=rng.choice([7, 12], n),
+        ill=np.where(rng.random(n) < mean / (1 + mean), "yes", "no"),
+        won=rng.binomial(tried, mean / (1 + mean)),
+        cases=rng.poisson(mean * np.exp(log_t) * rng.gamma(2, 1, n)),
+        cost=rng.gamma(3, mean),
+        time=np.ceil(rng.exponential(10 / mean)),
+        died=(rng.random(n) < 0.7).astype(int),
+    )
+
+
+#: The response in `outcomes`, and the options.
+FAMILIES = {
+    "logit": ("ill", {"family": "binomial"}),
+    "probit": ("won", {"family": "binomial", "link": "probit", "trials": "tried"}),
+    "poisson": ("cases", {"family": "poisson", "offset": "log_t", "weights": "w"}),
+    "negative_binomial": ("cases", {"family": "negative_binomial"}),
+    "gamma": ("cost", {"family": "gamma"}),
+    "cox": ("time", {"family": "cox", "event": "died", "strata": "site", "ties": "breslow"}),
+}
+
+
 def full_fit(frame, formula, **options):
     """The model with every term."""
     selection = ss.backward(frame, formula=formula, hierarchy=None, **options)

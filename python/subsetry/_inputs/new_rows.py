@@ -17,7 +17,7 @@ from subsetry._inputs.data import Apart, Data, from_arrays
 from subsetry._inputs.design import Design
 from subsetry._inputs.rows import choose_rows, labelled_columns
 from subsetry._inputs.variables import Frame, as_frame
-from subsetry.errors import InputError
+from subsetry.errors import InputError, InputTypeError
 
 
 def prepare_like(
@@ -101,6 +101,14 @@ def companions_like(
     remedy = "Fill them in, or leave those rows out."
     choose_rows(length, beside.labelled(), None, drop=gaps, remedy=remedy)
     return beside.values
+
+
+def weights_like(design: Design, X: Any, weights: Any, length: int) -> Array:
+    """The weights of the `length` rows of `X` to predict: a vector, a column's name, or None for 1."""
+    frame = _frame(design, X) if isinstance(weights, str) else None
+    if frame is None and isinstance(weights, str):
+        raise InputTypeError("weights can be a column's name only when X is a data frame.")
+    return arrays.new_weights(_beside(weights, frame, length), length)
 
 
 def predictors_like(design: Design, columns: Sequence[int], X: Any, *, gaps: bool) -> Array:

@@ -40,9 +40,11 @@ class LoadedData(ReducedData):
         log_weight: float,
         n_dropped: int,
         allows_gaps: bool,
+        notes: tuple[str, ...],
     ) -> None:
         vars(self).update(design=design, columns=columns, _figures=figures, total=figures.total)
         vars(self).update(log_weight=log_weight, n_dropped=n_dropped, allows_gaps=allows_gaps)
+        vars(self).update(notes=notes)
 
     @property
     def factor(self) -> NoReturn:

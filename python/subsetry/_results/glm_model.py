@@ -28,7 +28,9 @@ from subsetry._inputs.new_rows import companions_like
 from subsetry._least_squares.reduced_data import Subset
 from subsetry._results import glm_printing
 from subsetry._results.equation import Terms
+from subsetry._results.family_file import FamilyFit
 from subsetry._results.model import SCALES, Model
+from subsetry._results.model_file import FIRTH, MAXIMUM_LIKELIHOOD, Saved
 from subsetry._results.row_names import label_column
 from subsetry._results.summary import Summary
 from subsetry.errors import ConvergenceWarning, InputError, SeparationWarning
@@ -135,8 +137,33 @@ class GlmModel(Model):
             regression, self.columns, self.coef, self.intercept, spread, *glm_printing.sides(self)
         )
 
-    def _saved(self) -> NoReturn:
-        raise least_squares_only("Saving", self.family)
+    def _saved(self) -> Saved:
+        regression, estimate = self._regression, self._estimate
+        fit = FamilyFit(
+            spec=regression.spec,
+            sample_size=regression.sample_size,
+            log_likelihood=self.log_likelihood,
+            dispersion=self.dispersion,
+            inverse=self._inverse,
+            spread_means=regression.scales(self.columns)[0],
+            has_converged=estimate.has_converged,
+            is_separated=estimate.is_separated,
+            diverging=estimate.diverging,
+            is_penalised=self._is_penalised,
+            is_weighted=self._is_weighted,
+            baseline=self._baseline if self.family == "cox" else None,
+        )
+        method = FIRTH if self._is_penalised else MAXIMUM_LIKELIHOOD
+        return Saved(
+            *(method, None, regression, self.columns, self._aliased),
+            *(self.coef, self.intercept, estimate.means, estimate.level, self.rss),
+            family=fit,
+            note=self.note,
+        )
+
+    @property
+    def _is_weighted(self) -> bool:
+        return bool((self._regression.likelihood.outcome.weights != 1).any())
 
     def _new(self, X: Any, **given: Any) -> tuple[Array, Array, Array]:
         """The columns, the offset and the stratum of each new row."""
@@ -222,6 +249,7 @@ class GlmModel(Model):
             if any(value is not None for value in (y, weights, *given.values())):
                 raise InputError("Give X too, or no data at all for the rows that were fitted.")
             return super()._rows(X, y, weights)
+        self._expect_weights(weights)
         return prepare_like(
             *(regression.design, self.columns, X, y, weights),
             intercept=regression.intercept,

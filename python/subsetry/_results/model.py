@@ -14,11 +14,12 @@ from subsetry import _core
 from subsetry._common import validation
 from subsetry._common.immutable import read_only
 from subsetry._common.types import Array, FilePath
+from subsetry._common.warnings import warn
 from subsetry._criteria.lookup import CriterionLike, lookup
 from subsetry._display.printing import Section, Tabular, as_html, as_text
 from subsetry._display.table import Table, objects
 from subsetry._inputs import Data, predictors_like, prepare_like
-from subsetry._inputs.arrays import new_weights
+from subsetry._inputs.new_rows import weights_like
 from subsetry._least_squares.estimability import Estimability
 from subsetry._least_squares.fit import Fit
 from subsetry._least_squares.reduced_data import ReducedData, Subset
@@ -93,7 +94,8 @@ class Model(Equation, Tabular):
         return Saved(
             *(LEAST_SQUARES, None, self._regression, self.columns, self._aliased),
             *(fit.coef, fit.intercept, fit.means, fit.response_mean, self.rss),
-            LeastSquares(fit, self._bounds, self.note),
+            LeastSquares(fit, self._bounds),
+            note=self.note,
         )
 
     @staticmethod
@@ -121,10 +123,13 @@ class Model(Equation, Tabular):
         array([100.4])
         """
         from subsetry._results.loaded_estimate import LoadedEstimate
+        from subsetry._results.loaded_glm import LoadedGlm
 
-        if (saved := model_file.read(path)).least_squares is None:
+        if (saved := model_file.read(path)).family is not None:
+            return LoadedGlm.of(saved)
+        if saved.least_squares is None:
             return LoadedEstimate.of(saved)
-        regression, note = saved.regression, saved.least_squares.note
+        regression, note = saved.regression, saved.note
         return Model(saved.columns, saved.rss, regression, regression.fit, saved.aliased, note)
 
     @property
@@ -372,12 +377,12 @@ class Model(Equation, Tabular):
         """Return intervals of coverage ``1 - alpha`` for each row of `X`. They ignore selection.
 
         The columns are `prediction`, its `standard_error`, `mean_lower` and `mean_upper` for the
-        mean response, and `lower` and `upper` for a new observation with the given weight. A family
-        has only the first four, and takes `offset` as `predict` does.
+        mean response, and `lower` and `upper` for a new observation with the given `weights`: a
+        vector or a column's name. A family has only the first four, and takes `offset` as `predict` does.
         """
         self._refuse_options(offset=offset)
         alpha, x = validation.probability("alpha", alpha), self._predictors(X)
-        return self._intervals(x, alpha, new_weights(weights, len(x)))
+        return self._intervals(x, alpha, weights_like(self._regression.design, X, weights, len(x)))
 
     def _intervals(self, x: Array, alpha: float, weights: Array | float) -> Table:
         from scipy.special import stdtrit
@@ -402,9 +407,24 @@ class Model(Equation, Tabular):
         """Return the coefficients with their tests and intervals, as in `summary`."""
         return self.summary().coefficients
 
+    @property
+    def _is_weighted(self) -> bool:
+        regression = self._regression
+        return bool(regression.log_weight) or not math.isclose(
+            regression.total_weight, self.n_rows, rel_tol=1e-6
+        )
+
+    def _expect_weights(self, weights: Any) -> None:
+        if weights is None and self._is_weighted:
+            warn(
+                "This model was fitted with weights, and each of these rows is given a weight of "
+                "1. That changes all but the fitted values and plain residuals. Pass weights."
+            )
+
     def _rows(self, X: Any, y: Any, weights: Any) -> Data:
         regression = self._regression
         if X is not None:
+            self._expect_weights(weights)
             missing = "drop" if regression.allows_gaps else "raise"
             return prepare_like(
                 regression.design,

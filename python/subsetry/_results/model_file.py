@@ -2,31 +2,31 @@
 
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from subsetry._common import validation
 from subsetry._common.formatting import printable
 from subsetry._common.types import Array, FilePath
+from subsetry._families.loaded_data import LoadedFamilyData
+from subsetry._inputs.design import Roles
+from subsetry._inputs.family_spec import GAUSSIAN, LINKS
 from subsetry._inputs.reading import Reading
 from subsetry._inputs.stored.design import design_content, design_from
-from subsetry._inputs.stored.fields import integer, number, of_type, written
+from subsetry._inputs.stored.fields import array, integer, number, of_type, texts, written
 from subsetry._inputs.stored.steps import UnknownStep
 from subsetry._least_squares.estimability import Estimability
 from subsetry._least_squares.fit import Fit, Remainders
 from subsetry._least_squares.loaded_data import Figures, LoadedData
 from subsetry._least_squares.reduced_data import FullModel, ReducedData
 from subsetry._least_squares.rounding import Bounds
+from subsetry._results.family_file import FamilyFit, family_content, family_from
 from subsetry._runtime import file_format
 from subsetry.errors import FileFormatError
 
 LEAST_SQUARES = "least squares"
-
-# A later release can write other values, with which this one would predict wrongly.
-_KIND_OF_MODEL = {"family": "gaussian", "link": "identity", "offset": None, "ridge": 0}
+MAXIMUM_LIKELIHOOD, FIRTH = "maximum likelihood", "Firth"
 
 
 class LeastSquares(NamedTuple):
@@ -34,14 +34,14 @@ class LeastSquares(NamedTuple):
 
     fit: Fit
     bounds: Bounds
-    note: str | None
 
 
 @dataclass(frozen=True, eq=False)
 class Saved:
     """An equation that predicts ``response_mean + (x - means) coef``, and what made it.
 
-    `columns` and `aliased` are ascending indices, and the vectors follow `columns`.
+    `columns` and `aliased` are ascending indices, and the vectors follow `columns`. With a
+    `family` that is the linear predictor, and `rss` is the deviance.
     """
 
     method: str
@@ -55,13 +55,21 @@ class Saved:
     response_mean: float
     rss: float
     least_squares: LeastSquares | None = None
+    family: FamilyFit | None = None
+    note: str | None = None
 
-    def write(self, path: FilePath, reading: Reading | None = None) -> None:
-        """`reading` is that of a file which the caller read itself."""
+    def write(
+        self, path: FilePath, reading: Reading | None = None, notes: Sequence[str] = ()
+    ) -> None:
+        """`reading` is that of a file which the caller read itself, and `notes` are further ones."""
         target, regression = validation.path("path", path), self.regression
         design = replace(regression.design, reading=reading or regression.design.reading)
         content = {
-            **_KIND_OF_MODEL,
+            "family": GAUSSIAN,
+            "link": "identity",
+            "ridge": 0,
+            "note": self.note,
+            "notes": [*regression.notes, *notes],
             "method": self.method,
             "point": None if self.point is None else written(self.point),
             **design_content(design, sorted(self.columns + self.aliased)),
@@ -93,6 +101,8 @@ class Saved:
             }
         if self.least_squares is not None:
             content |= _least_squares_content(self.least_squares, regression)
+        if self.family is not None:
+            content |= family_content(self.family, design.roles or Roles())
         file_format.write(target, "model", content)
 
 
@@ -104,7 +114,6 @@ def _least_squares_content(parts: LeastSquares, regression: ReducedData) -> dict
     fit, rest = parts.fit, parts.fit.remainders
     further = {"coef.low": rest.coef, "means.low": rest.means, "inverse.low": rest.inverse}
     return {
-        "note": parts.note,
         "full_rank": regression.full.rank,
         "inverse": fit.inverse.ravel(),
         "unit_errors": fit.unit_errors,
@@ -123,8 +132,10 @@ def _least_squares_content(parts: LeastSquares, regression: ReducedData) -> dict
 def read(path: FilePath) -> Saved:
     source = validation.path("path", path)
     with file_format.read(source, "model") as content:
-        for name, known in _KIND_OF_MODEL.items():
-            if content[name] != known:
+        # A later release can write other values, with which this one would predict wrongly.
+        links = LINKS.get(str(content["family"]), ())
+        for name, known in ("family", list(LINKS)), ("link", links), ("ridge", [0]):
+            if content[name] not in known:
                 raise _too_new(source, f"the {name} {content[name]!r:.40}")
         try:
             return _saved_from(content)
@@ -138,10 +149,10 @@ def _too_new(path: FilePath, what: str) -> FileFormatError:
     )
 
 
-def _array(content: Mapping[str, Any], name: str, *shape: int) -> Array:
-    if of_type(values := content[name], np.ndarray).dtype != np.float64:
-        raise TypeError("an array holds integers")
-    return np.asarray(values.reshape(shape))
+def _finite(content: Mapping[str, Any], name: str) -> float:
+    if not math.isfinite(value := number(content[name])):
+        raise ValueError("a deviance is not finite")
+    return value
 
 
 def _size(content: Mapping[str, Any], name: str) -> float:
@@ -155,22 +166,29 @@ def _saved_from(content: Mapping[str, Any]) -> Saved:
     gone = {integer(index, 0, len(design.names)) for index in of_type(content["aliased"], list)}
     columns, aliased = (tuple(i for i in indices if (i in gone) == side) for side in (False, True))
     size, has_intercept = len(columns), of_type(content["has_intercept"], bool)
-    coef, means = _array(content, "coef", size), _array(content, "means", size)
+    coef, means = array(content, "coef", size), array(content, "means", size)
     intercept, response_mean = number(content["intercept"]), number(content["response_mean"])
-    n_rows, rss = integer(content["n_rows"], 1, sys.maxsize), _size(content, "rss")
+    n_rows = integer(content["n_rows"], 1, sys.maxsize)
+    # With weights below 1, the partial likelihood can be above 1.
+    sized = _finite if content["family"] == "cox" else _size
+    rss, total = sized(content, "rss"), sized(content, "total")
     total_weight, log_weight = _size(content, "total_weight"), number(content["log_weight"])
     if len(aliased) != len(gone) or not total_weight or not math.isfinite(log_weight):
         raise ValueError("the aliased columns or the weights are impossible")
-    relations = parts = full = None
+    relations = parts = full = family = None
     if aliased:
         relations = Estimability(
-            _array(content, "relations.loadings", size, len(aliased)),
-            _array(content, "relations.means", len(indices)),
-            _array(content, "relations.spreads", len(indices)),
+            array(content, "relations.loadings", size, len(aliased)),
+            array(content, "relations.means", len(indices)),
+            array(content, "relations.spreads", len(indices)),
             number(content["relations.tolerance"]),
             design.named(aliased),
         )
-    if (method := of_type(content["method"], str)) == LEAST_SQUARES:
+    method = of_type(content["method"], str)
+    if content["family"] != GAUSSIAN:
+        family, roles = family_from(content, size, has_intercept, n_rows)
+        design = replace(design, roles=roles)
+    elif method == LEAST_SQUARES:
         integer(size + has_intercept, 0, n_rows)
         full = FullModel(integer(content["full_rank"], 0, n_rows), _size(content, "full_rss"), [])
         parts = _least_squares_from(content, rss, coef, intercept, means, response_mean)
@@ -178,9 +196,9 @@ def _saved_from(content: Mapping[str, Any]) -> Saved:
         n_rows=n_rows,
         intercept=has_intercept,
         n_candidates=integer(content["n_candidates"], len(indices), len(design.names)),
-        total=_size(content, "total"),
+        total=total,
         total_weight=total_weight,
-        scales=(means, _array(content, "spreads", size)),
+        scales=(means if family is None else family.spread_means, array(content, "spreads", size)),
         full=full,
         fit=None if parts is None else parts.fit,
         bounds=None if parts is None else parts.bounds,
@@ -188,10 +206,17 @@ def _saved_from(content: Mapping[str, Any]) -> Saved:
     )
     n_dropped = integer(content["n_dropped"], 0, sys.maxsize)
     allows_gaps = of_type(content["allows_gaps"], bool)
-    regression = LoadedData(design, columns, figures, log_weight, n_dropped, allows_gaps)
+    shared = design, columns, figures, log_weight, n_dropped, allows_gaps
+    notes = texts(content.get("notes", []))
+    if family is None:
+        regression = LoadedData(*shared, notes)
+    else:
+        regression = LoadedFamilyData(*shared, notes)
+        regression.of_family(family.spec, family.sample_size, rss, family.log_likelihood)
+    note = of_type(content.get("note"), str | None)
     point = None if content["point"] is None else number(content["point"])
     equation = coef, intercept, means, response_mean
-    return Saved(method, point, regression, columns, aliased, *equation, rss, parts)
+    return Saved(method, point, regression, columns, aliased, *equation, rss, parts, family, note)
 
 
 def _least_squares_from(
@@ -205,21 +230,21 @@ def _least_squares_from(
     size = len(coef)
     rest = Remainders(
         rss=0.0,
-        coef=_array(content, "coef.low", size) if "coef.low" in content else None,
+        coef=array(content, "coef.low", size) if "coef.low" in content else None,
         intercept=0.0,
-        means=_array(content, "means.low", size),
+        means=array(content, "means.low", size),
         response_mean=number(content["response_mean.low"]),
-        inverse=_array(content, "inverse.low", size, size) if "inverse.low" in content else None,
+        inverse=array(content, "inverse.low", size, size) if "inverse.low" in content else None,
     )
     fit = Fit(
         rss=rss,
         coef=coef,
         intercept=intercept,
-        unit_errors=_array(content, "unit_errors", size),
+        unit_errors=array(content, "unit_errors", size),
         intercept_unit_error=number(content["intercept_unit_error"]),
         means=means,
         response_mean=response_mean,
-        inverse=_array(content, "inverse", size, size),
+        inverse=array(content, "inverse", size, size),
         variance_at_means=number(content["variance_at_means"]),
         remainders=rest,
         # These only lead to the bounds, which are stored.
@@ -227,5 +252,5 @@ def _least_squares_from(
         condition=math.nan,
         worst_over_likely=math.nan,
     )
-    low, high = (_array(content, name, size + 1) for name in ("lower_bounds", "upper_bounds"))
-    return LeastSquares(fit, Bounds(low, high), of_type(content["note"], str | None))
+    low, high = (array(content, name, size + 1) for name in ("lower_bounds", "upper_bounds"))
+    return LeastSquares(fit, Bounds(low, high))

@@ -24,6 +24,8 @@ def design_content(design: Design, columns: Sequence[int]) -> dict[str, Any]:
     names = {term: name for name, term in design.terms.items()}
     sides = [] if encoder is None else [encoder.right, encoder.left]
     variables = [name for side in sides if side is not None for name in side.variables]
+    variables = [*(variables or design.named(columns)), design.response]
+    variables += design.roles.names if design.roles else []
     return {
         "response": design.response,
         "width": len(design.names),
@@ -34,7 +36,7 @@ def design_content(design: Design, columns: Sequence[int]) -> dict[str, Any]:
         "reference_levels": {} if encoder is None else dict(encoder.reference_levels),
         "predictors": encoder and encoder.right.content(),
         "observed": encoder and encoder.left and encoder.left.content(),
-        "reading": design.reading.of(variables or design.named(columns)).content(),
+        "reading": design.reading.of(variables).content(),
     }
 
 

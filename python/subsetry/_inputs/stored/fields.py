@@ -1,6 +1,7 @@
 """Values in the JSON of a saved model. A malformed one raises a built-in error."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,12 @@ def number(value: Any) -> float:
 
 def numbers(values: Any) -> Array:
     return np.array([number(each) for each in of_type(values, list)], dtype=np.float64)
+
+
+def array(content: Mapping[str, Any], name: str, *shape: int) -> Array:
+    if of_type(values := content[name], np.ndarray).dtype != np.float64:
+        raise TypeError("an array holds integers")
+    return np.asarray(values.reshape(shape))
 
 
 def integer(value: Any, least: int, most: int) -> int:

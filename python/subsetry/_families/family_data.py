@@ -43,6 +43,7 @@ def outcome_of(spec: FamilySpec, data: Data) -> Outcome:
         event=given.get("event"),
         strata=given.get("strata"),
         ties=spec.ties,
+        repeats=data.repeats,
     )
 
 
@@ -121,7 +122,7 @@ class FamilyData(ReducedData):
 
     @property
     def n_rows(self) -> int:
-        return len(self.likelihood.x)
+        return self.likelihood.outcome.n_rows
 
     @property
     def sample_size(self) -> int:

@@ -26,10 +26,12 @@ class Gamma(RowwiseOutcome):
 
     def saturated(self) -> Array:
         """Without the terms in the shape."""
-        return np.asarray(-np.log(self.y) / self.weights)
+        return np.asarray(-np.log(self.y) / (1.0 if self.repeats else self.weights))
 
     @cached_property
     def _distinct_weights(self) -> tuple[Array, Array]:
+        if self.repeats:
+            return np.ones(1), np.full(1, float(self.n_rows))
         values, counts = np.unique(self.weights, return_counts=True)
         return values, counts.astype(np.float64)
 
@@ -38,7 +40,7 @@ class Gamma(RowwiseOutcome):
 
         if not 0 < deviance < math.inf:
             return -math.inf if deviance <= 0 else deviance
-        (weights, counts), least = self._distinct_weights, len(self.y) / deviance
+        (weights, counts), least = self._distinct_weights, self.n_rows / deviance
 
         def score(ratio: float) -> float:
             return float((counts * weights) @ digamma_rest(ratio * least * weights)) - deviance / 2
@@ -56,7 +58,7 @@ class Gamma(RowwiseOutcome):
         """The deviance whose minus twice the log-likelihood is lower by `fall`, which can be negative."""
         from scipy.optimize import brentq
 
-        reach, target = abs(fall) / len(self.y) + 1e-6, self._profile(deviance) - fall
+        reach, target = abs(fall) / self.n_rows + 1e-6, self._profile(deviance) - fall
         if deviance <= 0 or reach > 500:
             return math.inf if deviance > 0 and fall < 0 else deviance
         change = brentq(

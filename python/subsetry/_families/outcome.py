@@ -31,16 +31,22 @@ class Outcome(ABC):
     #: Positions in the levels of the strata.
     strata: Array | None = None
     ties: str | None = None
+    #: Whether a row of weight 3 counts as three rows. Never for Cox.
+    repeats: bool = False
 
     def part(self, rows: Any) -> Self:
         """Some rows, which may repeat."""
         vectors = {name: getattr(self, name) for name in _VECTORS}
         return replace(self, **{name: v[rows] for name, v in vectors.items() if v is not None})
 
+    @cached_property
+    def n_rows(self) -> int:
+        return round(float(self.weights.sum())) if self.repeats else len(self.y)
+
     @property
     def sample_size(self) -> int:
         """The n of BIC and AICc."""
-        return len(self.y)
+        return self.n_rows
 
     @abstractmethod
     def faults(self) -> list[tuple[str, Array, Mask, str]]:

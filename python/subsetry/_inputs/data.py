@@ -42,6 +42,8 @@ class Data:
     labels: Any = None
     #: Those of offset, trials, event and strata that a family was given, for each entry of `y`.
     companions: Mapping[str, Array] = field(default_factory=dict)
+    #: Whether a family is to take the weights as repeats of rows, as scikit-learn does.
+    repeats: bool = False
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -38,7 +38,8 @@ class DataSource:
                     f"family={spec.family.family!r} passes over the rows many times, so it takes no "
                     "Factorization, blocks or Dask collection. Pass the rows in memory."
                 )
-            self._given = prepare(X, y, spec, exclude)
+            # The estimators pass rows that they have prepared.
+            self._given = X if isinstance(X, Data) else prepare(X, y, spec, exclude)
         elif isinstance(X, Factorization):
             for name, value in {"y": y, "formula": spec.formula, "weights": spec.weights}.items():
                 if value is not None:

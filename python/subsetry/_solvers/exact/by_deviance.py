@@ -52,7 +52,7 @@ def family_identity(regression: FamilyData, theta: float | None) -> list[object]
     in its last bits."""
     outcome = regression.likelihood.outcome
     vectors = file_format.fingerprint(outcome.offset, outcome.trials, outcome.event, outcome.strata)
-    return [outcome.family, outcome.link, outcome.ties, theta, vectors]
+    return [outcome.family, outcome.link, outcome.ties, theta, vectors, outcome.n_rows]
 
 
 class ProfiledSearch:

@@ -175,7 +175,7 @@ class _Walk:
         is_compelled = size < self._sizes.min_size or not self._has_rule
         if (room := self._sizes.max_size - size) <= 0:
             return "exhausted" if size == self._n_columns else "size"
-        testable = len(likelihood.x) - likelihood.intercept - size
+        testable = likelihood.outcome.n_rows - likelihood.intercept - size
         testable -= needs_freedom(likelihood.outcome) and not is_compelled
         if testable <= 0:
             return "freedom"

@@ -254,7 +254,7 @@ impl Class {
     }
 
     /// Whether it has fewer than [`MOST_EQUIVALENTS_APART`] subsets left.
-    pub fn is_small(mut self, factor: &Factor<f64>, interrupt: &Interrupt) -> Result<bool> {
+    pub fn ends_soon(mut self, factor: &Factor<f64>, interrupt: &Interrupt) -> Result<bool> {
         for _ in 0..MOST_EQUIVALENTS_APART {
             if self.next(factor, interrupt)?.is_none() {
                 return Ok(true);

@@ -226,7 +226,7 @@ impl Search {
         let contender = |Enclosure { columns, low, high }| {
             let class = equivalents.class_of(factor, &columns, interrupt)?.map(|class| {
                 let (related, rank) = class.related();
-                class.is_small(factor, interrupt).map(|is_small| (related, rank, is_small))
+                class.ends_soon(factor, interrupt).map(|ends_soon| (related, rank, ends_soon))
             });
             let subset = Enclosure { columns, low: self.unscale(low), high: self.unscale(high) };
             Ok(Contender { subset, class: class.transpose()? })

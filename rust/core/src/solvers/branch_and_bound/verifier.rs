@@ -276,7 +276,7 @@ impl<'a> Verifier<'a> {
             };
             if found.is_empty() && (problem.is_certifying() || self.is_sensitive(&class, &columns))
             {
-                apart = class.clone().is_small(&problem.factor, interrupt)?;
+                apart = class.clone().ends_soon(&problem.factor, interrupt)?;
                 wanted = if apart { usize::MAX } else { wanted };
             }
             let (low, high) = match found.first() {

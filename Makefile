@@ -4,6 +4,7 @@ PYTHON ?= python3
 VENV := $(CURDIR)/.venv
 BIN := $(VENV)/bin
 RUST_SOURCES := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml)
+PARALLEL := --numprocesses auto --maxprocesses 8 --dist loadfile
 
 # maturin must find itself, and PyO3 the same interpreter in every target, or it compiles again.
 export PATH := $(BIN):$(PATH)
@@ -33,7 +34,7 @@ test-rust:
 	MAKEFLAGS= cargo test --locked -p subsetry-core -p subsetry-methods -p subsetry-glm
 
 test-python: .venv/tools
-	$(BIN)/pytest -q --numprocesses auto --maxprocesses 8 --dist loadfile
+	$(BIN)/pytest -q $(PARALLEL)
 
 accuracy: .venv/tools
 	$(BIN)/python -m accuracy --quick
@@ -48,7 +49,7 @@ check-wheel: .venv/tools
 	$(BIN)/python -m packaging_checks wheel
 
 check-release: .venv/tools
-	$(BIN)/python -m packaging_checks wheel sdist git
+	$(BIN)/python -m packaging_checks wheel sdist git lowest newest --pytest "$(PARALLEL)"
 
 benchmark: .venv/tools
 	$(BIN)/python -m benchmarks

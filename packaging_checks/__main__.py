@@ -1,69 +1,77 @@
-"""``python -m packaging_checks [wheel] [sdist] [git]``: install, then run the main job."""
+"""``python -m packaging_checks CHECK...``: install in fresh environments, and try the result."""
 
-import os
-import platform
-import shutil
+import contextlib
+import shlex
 import subprocess
-import sys
 import tempfile
-import zipfile
 from pathlib import Path
 
 import click
 
-CHECKOUT = Path(__file__).resolve().parents[1]
-# A processor of 2008, with SSE4.2 but no AVX. NumPy itself needs that much.
-OLD_PROCESSOR = "Nehalem"
-
-
-def run(*command: str | Path, cwd: Path) -> None:
-    environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
-    subprocess.run(command, cwd=cwd, env=environment, check=True)
-
-
-def build(kind: str, folder: Path) -> str:
-    """Return the URL to install from."""
-    if kind == "git":
-        return f"git+{CHECKOUT.as_uri()}"
-    command = ["build", "--release", "--locked"] if kind == "wheel" else ["sdist"]
-    run(sys.executable, "-m", "maturin", *command, "--out", folder / "dist", cwd=CHECKOUT)
-    (archive,) = (folder / "dist").iterdir()
-    if kind == "wheel":
-        with zipfile.ZipFile(archive) as wheel:
-            missing = {"subsetry/py.typed", "subsetry/_core/__init__.pyi"} - set(wheel.namelist())
-        if missing or "-abi3-" not in archive.name:
-            raise click.ClickException(f"{archive.name} is not abi3, or lacks {missing}.")
-    return archive.as_uri()
-
-
-def check(kind: str, folder: Path) -> None:
-    url, programs = build(kind, folder), folder / "venv" / "bin"
-    script = shutil.copy(Path(__file__).with_name("as_a_user.py"), folder)
-    run(sys.executable, "-m", "venv", "venv", cwd=folder)
-    install = (programs / "python", "-m", "pip", "install", "--quiet", "--no-compile")
-
-    run(*install, "--disable-pip-version-check", url, cwd=folder)
-    run(programs / "python", script, cwd=folder)
-    (folder / "data.csv").write_text("a,b,y\n1,5,2\n2,3,4\n3,4,7\n4,1,8\n", encoding="ascii")
-    run(programs / "subsetry", "best", "data.csv", "--response", "y", cwd=folder)
-    if platform.machine() == "x86_64" and (emulator := shutil.which("qemu-x86_64")):
-        run(emulator, "-cpu", OLD_PROCESSOR, programs / "python", script, cwd=folder)
-    else:
-        click.echo("Without qemu-x86_64, no processor that lacks AVX2 was tried.")
-
-    # The package is there now, so this adds the extras without compiling it again.
-    run(*install, "--disable-pip-version-check", "subsetry[all]", cwd=folder)
-    run(programs / "python", script, "--extras", cwd=folder)
+from packaging_checks import installation, suite
+from packaging_checks.commands import CHECKOUT
 
 
 @click.command()
-@click.argument("kinds", nargs=-1, required=True, type=click.Choice(["wheel", "sdist", "git"]))
-def main(kinds: tuple[str, ...]) -> None:
-    """Install each kind of distribution in a fresh environment, without and with the extras."""
-    for kind in kinds:
-        click.echo(f"== {kind}")
-        with tempfile.TemporaryDirectory() as folder:
-            check(kind, Path(folder))
+@click.argument(
+    "checks", nargs=-1, required=True, type=click.Choice([*installation.KINDS, *suite.ENDS])
+)
+@click.option(
+    "--wheel",
+    type=click.Path(exists=True, dir_okay=False, resolve_path=True, path_type=Path),
+    help="Check this wheel instead of building one.",
+)
+@click.option(
+    "--keep",
+    type=click.Path(file_okay=False, resolve_path=True, path_type=Path),
+    help="Make the environments in this new folder, and leave them there.",
+)
+@click.option("--pytest", "pytest_options", default="", help="Options for pytest, as one string.")
+def main(
+    checks: tuple[str, ...], wheel: Path | None, keep: Path | None, pytest_options: str
+) -> None:
+    """Run each check in a fresh environment.
+
+    wheel, sdist and git install that kind of distribution and run the main job. lowest runs the
+    tests on the wheel with the lowest declared versions, and newest with the newest to be had.
+    """
+    needs_wheel = not {"wheel", *suite.ENDS}.isdisjoint(checks)
+    if wheel and not needs_wheel:
+        raise click.UsageError("--wheel is for the checks wheel, lowest and newest.")
+    if pytest_options and set(suite.ENDS).isdisjoint(checks):
+        raise click.UsageError("--pytest is for the checks lowest and newest.")
+    if keep and keep.exists():
+        raise click.UsageError(f"{keep} exists already. Give --keep a new folder.")
+
+    failed = []
+    with contextlib.nullcontext(keep) if keep else tempfile.TemporaryDirectory() as place:
+        root = Path(place)
+        if needs_wheel:
+            wheel = wheel or installation.build("wheel", root / "dist")
+            installation.check_contents(wheel)
+        for check in dict.fromkeys(checks):
+            click.echo(f"== {check}")
+            (root / check).mkdir(parents=True)
+            try:
+                _run(check, wheel, root / check, shlex.split(pytest_options))
+            except subprocess.CalledProcessError as failure:
+                click.echo(failure, err=True)
+                failed.append(check)
+    if failed:
+        raise click.ClickException(f"These checks failed: {', '.join(failed)}.")
+
+
+def _run(check: str, wheel: Path | None, folder: Path, pytest_options: list[str]) -> None:
+    if check == "git":
+        installation.check(f"git+{CHECKOUT.as_uri()}", folder)
+    elif check == "sdist":
+        installation.check(installation.build("sdist", folder / "dist").as_uri(), folder)
+    else:
+        assert wheel is not None
+        if check == "wheel":
+            installation.check(wheel.as_uri(), folder)
+        else:
+            suite.check(check, wheel, folder, pytest_options)
 
 
 if __name__ == "__main__":

@@ -42,7 +42,10 @@ def concatenated(pieces: Sequence[Any]) -> Any:
 def _shuffles(pieces: Iterable[Any]) -> frozenset[str]:
     """The shuffles behind the partitions of one collection, which all hold its whole graph."""
     graph = next(iter(pieces)).dask
-    layers = [layer for layer in graph.layers.values() if layer.is_materialized()]
+    # In older releases of Dask, the partitions of a data frame hold a plain dictionary.
+    layers = [graph]
+    if hasattr(graph, "layers"):
+        layers = [layer for layer in graph.layers.values() if layer.is_materialized()]
     names = {key[0] for layer in layers for key in layer if isinstance(key, tuple)}
     return frozenset(filter(_SHUFFLE.match, names))
 

@@ -51,7 +51,7 @@ _ON_TRUTHS = {
     "negative": "logical_not",
 }
 # NumPy's ** takes these shortcuts, which can differ from its power in the last bit.
-_POWERS = {2: "square", 0.5: "sqrt", -1: "reciprocal"}
+_POWERS = {1: "positive", 2: "square", 0.5: "sqrt", -1: "reciprocal"}
 _BASES = ("poly", "bs", "cr", "cs", "cc")
 _METHODS = ("abs", "clip", "round", "isin", "between", "astype", "pow")
 _BS = ("x", "df", "knots", "degree", "include_intercept", "lower_bound", "upper_bound")
@@ -233,6 +233,11 @@ class Expression:
             return Value(self._add(shortcut, self._number(base)))
         return Value(self._add("power", self._number(base), self._number(exponent)))
 
+    def _raised(self, place: int, exponent: int) -> int:
+        if shortcut := _POWERS.get(exponent):
+            return self._add(shortcut, place)
+        return self._add("power", place, self._constant(exponent).place)
+
     def _operated(self, operator: type, values: list[Value]) -> Value:
         if operator in _LOGIC and all(value.kind == "truth" for value in values):
             return self._applied(_LOGIC[operator], *values)
@@ -315,6 +320,9 @@ class Expression:
         known: Any = getattr(np, function, None)
         if call.keywords or known not in FUNCTIONS.values():
             raise LookupError(function)
+        # pandas hands this function to **, whose shortcuts it lacks in older releases of NumPy.
+        if known is np.power:
+            return self._power(*call.args)
         return self._applied(known.__name__, *map(self._value, call.args))
 
     def _cast(self, value: Value, kind: np.dtype[Any]) -> Value:
@@ -337,8 +345,7 @@ class Expression:
             if function == "poly":
                 degree, raw = map(self._literal, _bound(call, "x", "degree", "raw")[1:], (1, False))
                 if raw:
-                    powers = [self._constant(k).place for k in range(1, degree + 1)]
-                    return [self._add("power", x, power) for power in powers]
+                    return [self._raised(x, k) for k in range(1, degree + 1)]
                 shifts = written([state["alpha"][k] for k in range(degree)])
                 squares = written([state["norms2"][k] for k in range(degree + 1)])
                 return add("polynomials", x, shifts=shifts, squares=squares)

@@ -152,9 +152,10 @@ def _line() -> Iterator[Reporter | None]:
     def show(state: Progress) -> None:
         nonlocal line
         if line is None:
-            line = tqdm(desc=f"subsetry: {state}", bar_format="{desc}", file=sys.stderr)
-        else:
-            line.set_description_str(f"subsetry: {state}")
+            # Empty at first: tqdm prints before it is whole, and a signal that answers that text
+            # would leave it to complain as it is collected.
+            line = tqdm(bar_format="{desc}", file=sys.stderr)
+        line.set_description_str(f"subsetry: {state}")
 
     try:
         yield show

@@ -144,6 +144,8 @@ def test_a_response_without_noise_gets_just_its_columns():
 @pytest.mark.parametrize("library", ["pandas", "polars"])
 def test_names_and_set_output(library):
     frame = FRAME if library == "pandas" else pl.from_pandas(FRAME)
+    if not hasattr(StandardScaler().fit(frame), "feature_names_in_"):
+        pytest.skip("This scikit-learn is too old to read names from this release of the library.")
     selector = SubsetSelector(3, include="wind", requires={"wind": "wind_squared"})
     pipeline = make_pipeline(StandardScaler(), selector).set_output(transform=library)
     result, names = pipeline.fit_transform(frame, Y), ["wind", "temperature", "wind_squared"]

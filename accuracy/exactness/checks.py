@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 import subsetry as ss
+from accuracy.exactness.admissible import admissible
 from accuracy.exactness.data import Array
-from accuracy.exactness.oracle import Exact, Oracle, halves, oracle_of
+from accuracy.exactness.oracle import Exact, Oracle, oracle_of
 from accuracy.exactness.problems import Problem, problem
 from subsetry.errors import DependenceError, InputError
 
@@ -28,18 +29,21 @@ class Verdict:
     refused: bool
     certified: bool
     fault: str | None
+    #: With a family: whether some model's optimum is at infinity, and whether some fit failed.
+    separated: bool = False
+    unproved: bool = False
 
 
-class _WrongError(Exception):
+class WrongError(Exception):
     pass
 
 
-def _expect(condition: object, *fault: object) -> None:
+def expect(condition: object, *fault: object) -> None:
     if not condition:
-        raise _WrongError(" ".join(map(str, fault)))
+        raise WrongError(" ".join(map(str, fault)))
 
 
-def _search(case: Problem) -> ss.Selection:
+def search(case: Problem) -> ss.Selection:
     data: dict[str, Any] = {
         "X": case.data.X,
         "y": case.data.y,
@@ -67,36 +71,8 @@ class _Truth:
 
     def __init__(self, case: Problem, oracle: Oracle) -> None:
         self.case, self.oracle = case, oracle
-        least, most = oracle.least_rank, oracle.most_rank
-        holds = [
-            np.tile(np.repeat([False, True], 1 << t), len(least) >> t + 1)
-            for t in range(len(case.data.terms))
-        ]
-        obeys = np.ones(len(least), dtype=bool)
-        for term in case.include:
-            obeys &= holds[term]
-        for term in case.exclude:
-            obeys &= ~holds[term]
-        for term, need in case.requires.items():
-            obeys &= holds[need] | ~holds[term]
-        # A single column that nothing binds is never aliased, and never displaces a bound one.
-        bound = {*case.include, *case.requires.values()}
-        loose = sum(
-            1 << t for t, term in enumerate(case.data.terms) if len(term) == 1 and t not in bound
-        )
-        counted = most[np.arange(len(most)) & ~loose] + sum(
-            holds[t].view(np.int8) for t in range(len(holds)) if loose >> t & 1
-        )
-        self.certain, self.possible = obeys & (least == most) & (least == counted), obeys.copy()
-        for term in range(len(case.data.terms)):
-            stays = ~halves(obeys, term)[0]
-            (least_without, least_with), (most_without, most_with) = (
-                halves(least, term),
-                halves(most, term),
-            )
-            halves(self.certain, term)[1][:] &= stays | (most_without < least_with)
-            halves(self.possible, term)[1][:] &= stays | (least_without < most_with)
-
+        least = oracle.least_rank
+        self.certain, self.possible = admissible(case, least, oracle.most_rank)
         self.n_rows = (
             len(case.data.y)
             if case.data.weights is None
@@ -138,14 +114,14 @@ def _check_models(truth: _Truth, selection: ss.Selection) -> None:
         held = {*model.columns, *(int(name[1:]) for name in model.aliased)}
         chosen = [place for place, term in enumerate(case.data.terms) if held.intersection(term)]
         mask, fit = sum(1 << place for place in chosen), oracle.fit(model.columns)
-        _expect(len(held) == sum(len(case.data.terms[t]) for t in chosen), model, "splits a term")
-        _expect(truth.possible[mask], model, "is not admissible")
-        _expect(fit.may_be_independent, model, "has dependent columns")
-        _expect(model.size >= oracle.least_rank[mask], model, "has a size below its rank")
-        _expect(
+        expect(len(held) == sum(len(case.data.terms[t]) for t in chosen), model, "splits a term")
+        expect(truth.possible[mask], model, "is not admissible")
+        expect(fit.may_be_independent, model, "has dependent columns")
+        expect(model.size >= oracle.least_rank[mask], model, "has a size below its rank")
+        expect(
             fit.low <= math.sqrt(model.rss) <= fit.high, model, "has a residual norm outside", fit
         )
-        _expect(mask not in seen, model, "is listed twice")
+        expect(mask not in seen, model, "is listed twice")
         seen.add(mask)
 
 
@@ -160,13 +136,13 @@ def _check_bounds(truth: _Truth, selection: ss.Selection) -> None:
             bound, best = selection.lower_bound(size), truth.best[size][0] ** 2
             if bound == (model := selection.best(size)).rss:
                 bound = _searched_norm(truth, model) ** 2
-            _expect(bound <= best, f"size {size} has the lower bound {bound}, above the RSS {best}")
+            expect(bound <= best, f"size {size} has the lower bound {bound}, above the RSS {best}")
 
 
 def _check_optimal(truth: _Truth, selection: ss.Selection) -> None:
     """At each place in the ranking, no admissible set is certain to beat the model there."""
     options, models = truth.case.options, selection.models
-    _expect(all(model.size in truth.sizes for model in models), "a size is out of range")
+    expect(all(model.size in truth.sizes for model in models), "a size is out of range")
     sizes = np.array([model.size for model in models])
     norms = np.array([_searched_norm(truth, model) for model in models])
     norms /= math.sqrt(1 + options.get("tolerance", 0))
@@ -176,9 +152,9 @@ def _check_optimal(truth: _Truth, selection: ss.Selection) -> None:
         scores = [score for size, best in truth.best.items() for score in truth.scores(best, size)]
         rankings = [("the criterion", truth.scores(norms, sizes), np.sort(scores)[:count])]
     for name, found, best in rankings:
-        _expect(len(best) <= len(found) <= count, f"{name} has {len(found)} models of {len(best)}")
+        expect(len(best) <= len(found) <= count, f"{name} has {len(found)} models of {len(best)}")
         ranked = np.sort(found)[: len(best)]
-        _expect(np.all(ranked <= best), name, "has", ranked, "where there is", best)
+        expect(np.all(ranked <= best), name, "has", ranked, "where there is", best)
 
 
 def _check_digits(oracle: Exact, case: Problem, selection: ss.Selection) -> None:
@@ -187,12 +163,12 @@ def _check_digits(oracle: Exact, case: Problem, selection: ss.Selection) -> None
     for model in selection.models:
         exact = oracle.rss(model.columns)
         if has_rows and selection.certified:
-            _expect(model.rss == float(exact), model, "is not the rounding of", float(exact))
+            expect(model.rss == float(exact), model, "is not the rounding of", float(exact))
         elif has_rows and model.rss:
-            _expect(abs(model.rss / exact - 1) <= 1e-12, model, "lacks digits of", float(exact))
+            expect(abs(model.rss / exact - 1) <= 1e-12, model, "lacks digits of", float(exact))
     for model in selection.models[-1:]:
         low, high = model.rss_bounds
-        _expect(low <= oracle.rss(model.columns) <= high, model, "is outside", model.rss_bounds)
+        expect(low <= oracle.rss(model.columns) <= high, model, "is outside", model.rss_bounds)
 
 
 def _check_certificate(truth: _Truth, oracle: Exact, selection: ss.Selection) -> None:
@@ -201,19 +177,19 @@ def _check_certificate(truth: _Truth, oracle: Exact, selection: ss.Selection) ->
     for size in set(selection.sizes) - set(selection.doubts):
         models = [model for model in selection.models if model.size == size]
         keys = [(oracle.rss(model.columns), model.columns) for model in models]
-        _expect(keys == sorted(keys), f"size {size} is not in exact order")
+        expect(keys == sorted(keys), f"size {size} is not in exact order")
         for mask in np.flatnonzero(truth.certain & (oracle.least_rank == size)).tolist():
             columns = tuple(
                 sorted(c for t, term in enumerate(terms) if mask >> t & 1 for c in term)
             )
             if len(columns) == size and (key := (oracle.rss(columns), columns)) not in keys:
-                _expect(key > keys[-1], columns, "beats the certified", keys[-1][1])
+                expect(key > keys[-1], columns, "beats the certified", keys[-1][1])
 
 
 def _check_refusal(truth: _Truth, error: InputError) -> None:
     case, oracle = truth.case, truth.oracle
     is_too_wide = oracle.most_rank[-1] + case.data.intercept >= truth.n_rows
-    _expect(
+    expect(
         not truth.best
         or (isinstance(error, DependenceError) and truth.is_forced_dependent())
         or (case.route == "backward" and is_too_wide),
@@ -232,7 +208,7 @@ def _verdict(number: int) -> Verdict:
     truth = _Truth(case, oracle_of(case.data))
     try:
         try:
-            selection = _search(case)
+            selection = search(case)
         except InputError as error:
             refused = True
             _check_refusal(truth, error)
@@ -241,7 +217,7 @@ def _verdict(number: int) -> Verdict:
             _check_models(truth, selection)
             _check_bounds(truth, selection)
             is_exact = case.route in ("arrays", "factorization", "resumed")
-            _expect(
+            expect(
                 selection.optimal or not is_exact or "tolerance" in case.options,
                 "there is no proof",
             )
@@ -252,6 +228,6 @@ def _verdict(number: int) -> Verdict:
                 _check_digits(truth.oracle, case, selection)
                 if case.options.get("precision") == "extended" and selection.optimal:
                     _check_certificate(truth, truth.oracle, selection)
-    except _WrongError as error:
+    except WrongError as error:
         return Verdict(case.data.family, models, refused, certified, str(error))
     return Verdict(case.data.family, models, refused, certified, None)

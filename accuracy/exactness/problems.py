@@ -112,15 +112,21 @@ def _data(number: int) -> Data:
     return Data(family, X, y, draw.weights, rng.random() < 0.85, terms)
 
 
-def problem(number: int) -> Problem:
-    """The problem of that number, which is the same on every run."""
-    data, rng = _data(number // PROBLEMS_PER_DATA), np.random.default_rng([number, 1])
+def random_constraints(rng: Generator, data: Data) -> tuple[list[int], list[int], dict[int, int]]:
+    """The `include`, `exclude` and `requires` of a `Problem`."""
     # Terms need only earlier ones in this order, so that no two need each other.
     order = rng.permutation(len(data.terms)).tolist()
     exclude = [order.pop()] if len(order) > 1 and rng.random() < 0.1 else []
     include = rng.permutation(order)[: rng.integers(1, 3)].tolist() if rng.random() < 0.2 else []
     needy = range(1, len(order)) if rng.random() < 0.2 else ()
     requires = {order[i]: order[rng.integers(i)] for i in needy if rng.random() < 0.4}
+    return include, exclude, requires
+
+
+def problem(number: int) -> Problem:
+    """The problem of that number, which is the same on every run."""
+    data, rng = _data(number // PROBLEMS_PER_DATA), np.random.default_rng([number, 1])
+    include, exclude, requires = random_constraints(rng, data)
     routes = {"arrays": 0.68, "factorization": 0.1, "paused": 0.05, "resumed": 0.03}
     routes |= {"forward": 0.04, "backward": 0.03, "stepwise": 0.03, "replacement": 0.04}
     route = str(rng.choice(list(routes), p=list(routes.values())))

@@ -40,7 +40,9 @@ def information(name: str, label: str, charge: Penalty, condition: str = NO_FREE
     """Minus twice the log-likelihood, plus `charge`. The variance is not counted as a parameter."""
 
     def defined(regression: ReducedData, p: Array) -> Array:
-        return np.where(p < regression.n_rows, charge(regression, p), np.nan)
+        # Only a dispersion needs a row to spare. Without one, a saturated model is a candidate.
+        most = regression.n_rows - (regression.family in ("gaussian", "gamma"))
+        return np.where(p <= most, charge(regression, p), np.nan)
 
     def formula(regression: ReducedData, rss: Array, p: Array) -> Array:
         return regression.minus_twice_log_likelihood(rss) + defined(regression, p)

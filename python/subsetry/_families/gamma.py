@@ -1,6 +1,7 @@
 """Positive amounts whose spread grows with their mean, with the log link."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +10,9 @@ from subsetry._common.types import Array, Mask
 from subsetry._families.links import mean_of_log
 from subsetry._families.outcome import RowwiseOutcome
 from subsetry._families.special import digamma_rest, log_factorial_rest
+
+# A greater change of the logarithm of the precision could overflow.
+_FURTHEST = 200
 
 
 class Gamma(RowwiseOutcome):
@@ -35,36 +39,52 @@ class Gamma(RowwiseOutcome):
         values, counts = np.unique(self.weights, return_counts=True)
         return values, counts.astype(np.float64)
 
-    def _profile(self, deviance: float) -> float:
-        from scipy.optimize import brentq
+    def _deviance_at(self, precision: float) -> float:
+        """The deviance for which this reciprocal of the dispersion is the best."""
+        weights, counts = self._distinct_weights
+        return 2 * float((counts * weights) @ digamma_rest(precision * weights))
 
-        if not 0 < deviance < math.inf:
-            return -math.inf if deviance <= 0 else deviance
-        (weights, counts), least = self._distinct_weights, self.n_rows / deviance
-
-        def score(ratio: float) -> float:
-            return float((counts * weights) @ digamma_rest(ratio * least * weights)) - deviance / 2
-
-        precision = least * brentq(score, 0.5, 4.0)
+    def _value_at(self, precision: float, deviance: float) -> float:
+        weights, counts = self._distinct_weights
         shapes = precision * weights
         return float(
             precision * deviance + 2 * counts @ (log_factorial_rest(shapes) - np.log(shapes))
         )
 
+    def _precision(self, deviance: float) -> float:
+        from scipy.optimize import brentq
+
+        least = self.n_rows / deviance
+        return least * float(brentq(lambda r: deviance / self._deviance_at(r * least) - 1, 0.5, 4))
+
+    def _profile(self, deviance: float) -> float:
+        if not 0 < deviance < math.inf:
+            return -math.inf if deviance <= 0 else deviance
+        return self._value_at(self._precision(deviance), deviance)
+
     def minus_twice_log_likelihood(self, deviance: Array) -> Array:
         return np.asarray(np.vectorize(self._profile, otypes=[float])(deviance) + self._constant)
 
-    def deviance_below(self, deviance: float, fall: float) -> float:
-        """The deviance whose minus twice the log-likelihood is lower by `fall`, which can be negative."""
+    def deviances_below(self, deviance: float, falls: Sequence[float]) -> list[float]:
+        """The deviances whose minus twice the log-likelihood is lower by `falls`, of either sign."""
         from scipy.optimize import brentq
 
-        reach, target = abs(fall) / self.n_rows + 1e-6, self._profile(deviance) - fall
-        if deviance <= 0 or reach > 500:
-            return math.inf if deviance > 0 and fall < 0 else deviance
-        change = brentq(
-            lambda t: self._profile(deviance * math.exp(t)) - target, -reach * 1.01, reach * 1.01
-        )
-        return deviance * math.exp(change)
+        if deviance <= 0:
+            return [deviance] * len(falls)
+        start = self._precision(deviance)
+        value = self._value_at(start, deviance)
+
+        def excess(change: float, fall: float) -> float:
+            precision = start * math.exp(change)
+            return self._value_at(precision, self._deviance_at(precision)) - (value - fall)
+
+        def below(fall: float) -> float:
+            # The profile falls by at least n for each unit of the logarithm of the precision.
+            if (reach := 1.01 * abs(fall) / self.n_rows + 1e-6) > _FURTHEST:
+                return math.inf if fall < 0 else deviance
+            return self._deviance_at(start * math.exp(brentq(excess, -reach, reach, args=(fall,))))
+
+        return list(map(below, falls))
 
     def moments(self, eta: Array) -> tuple[Array, Array]:
         return (mean := mean_of_log(eta)), mean * mean

@@ -66,6 +66,8 @@ class ProfiledSearch:
         assert request.penalties is not None
         self._search, self._outcome, self._request = search, outcome, request
         self._penalties, self._stretch = request.penalties, _FIRST_STRETCH
+        #: The incumbents from which the ceilings were last made.
+        self._applied: list[tuple[tuple[int, ...], float]] = []
 
     @property
     def finished(self) -> bool:
@@ -99,12 +101,14 @@ class ProfiledSearch:
                 return
 
     def _lower_ceilings(self) -> None:
+        if (found := self._search.best()) == self._applied:
+            return
         leaders, state = self._leaders(), self.state()
         if len(leaders) == self._request.n_best and state["seeded"]:
-            columns, deviance = leaders[-1]
+            (columns, deviance), self._applied = leaders[-1], found
             falls = [penalty - self._penalties[len(columns)] for penalty in self._penalties]
             scale = (1 + _CEILING_MARGIN) / (1 + self._request.tolerance)
-            ceilings = [scale * self._outcome.deviance_below(deviance, fall) for fall in falls]
+            ceilings = [scale * value for value in self._outcome.deviances_below(deviance, falls)]
             self._search.resume({**state, "ceilings": list(map(min, ceilings, state["ceilings"]))})
 
     def _leaders(self) -> list[tuple[tuple[int, ...], float]]:

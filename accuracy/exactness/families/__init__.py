@@ -1,0 +1,1 @@
+"""The same study for searches with a family."""

@@ -1,13 +1,17 @@
 """Warnings that point at the caller's line, however deep they arise."""
 
+import contextlib
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextvars import ContextVar
 from typing import Any, NamedTuple, Self
 
 from subsetry.errors import SubsetryWarning
 
 # A frame of contextlib lies between a `with` statement of ours and the generator that it enters.
 _INTERNAL = ("subsetry", "contextlib")
+_is_silenced = ContextVar("is_silenced", default=False)
 
 
 class Caller(NamedTuple):
@@ -33,4 +37,15 @@ class Caller(NamedTuple):
 
 
 def warn(message: str, category: type[SubsetryWarning] = SubsetryWarning) -> None:
-    Caller.find().warn(message, category)
+    if not _is_silenced.get():
+        Caller.find().warn(message, category)
+
+
+@contextlib.contextmanager
+def silenced() -> Iterator[None]:
+    """Within this, `warn` says nothing. Unlike a filter of warnings, it spares other threads."""
+    token = _is_silenced.set(True)
+    try:
+        yield
+    finally:
+        _is_silenced.reset(token)

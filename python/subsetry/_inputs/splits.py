@@ -85,9 +85,14 @@ class RandomFolds:
     count: int
     groups: Indices | None
 
-    def draw(self, n_rows: int, rng: np.random.Generator) -> Splits:
+    def draw(self, n_rows: int, rng: np.random.Generator, classes: Indices | None = None) -> Splits:
+        """With `classes` of 0 and 1, the units that hold one, the other or both are dealt evenly."""
         units = np.arange(n_rows) if self.groups is None else self.groups
-        return Splits.of_folds((rng.permutation(units.max() + 1) % self.count)[units])
+        turns = rng.permutation(units.max() + 1)
+        if classes is not None:
+            shares = np.bincount(units, classes) / np.bincount(units)
+            turns = np.argsort(np.lexsort((turns, np.ceil(shares) + np.floor(shares))))
+        return Splits.of_folds((turns % self.count)[units])
 
 
 def read_folds(

@@ -38,7 +38,7 @@ class DataSource:
                     f"family={spec.family.family!r} passes over the rows many times, so it takes no "
                     "Factorization, blocks or Dask collection. Pass the rows in memory."
                 )
-            # The estimators pass rows that they have prepared.
+            # The estimators and the resampling methods pass rows that they have prepared.
             self._given = X if isinstance(X, Data) else prepare(X, y, spec, exclude)
         elif isinstance(X, Factorization):
             for name, value in {"y": y, "formula": spec.formula, "weights": spec.weights}.items():

@@ -14,8 +14,10 @@ from subsetry._common.formatting import counted, listing, printable
 from subsetry._common.types import Array, Columns, FilePath
 from subsetry._display.printing import PrintableResult, Section
 from subsetry._display.table import Table, objects
+from subsetry._families.family_data import least_squares_only
 from subsetry._inputs import predictors_like
 from subsetry._inputs.arrays import new_weights
+from subsetry._inputs.family_spec import GAUSSIAN
 from subsetry._least_squares.estimability import warn_of_rows
 from subsetry._results.model import Model, aliased_column, least_squares_model, least_squares_models
 from subsetry._results.model_file import Saved
@@ -256,6 +258,8 @@ class Posterior(PrintableResult):
         """
         regression = self._problem.regression
         if isinstance(columns, Model):
+            if columns.family != GAUSSIAN:
+                raise least_squares_only("project", columns.family)
             chosen, aliased = list(columns.columns), columns._aliased
         else:
             chosen, aliased = regression.design.resolve("columns", columns), ()

@@ -2,8 +2,9 @@
 
 import math
 from concurrent.futures import Executor
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -12,13 +13,19 @@ from subsetry._common.formatting import counted
 from subsetry._common.types import Array, Mask
 from subsetry._common.warnings import warn
 from subsetry._display.table import Table
+from subsetry._families.family_data import least_squares_only
+from subsetry._families.likelihood import Likelihood
+from subsetry._inputs.family_spec import FamilySpec
 from subsetry._inputs.spec import DataSpec
+from subsetry._results.equation import Terms
+from subsetry._results.glm_model import GlmModel
 from subsetry._results.model import _FULL_LEVERAGE
 from subsetry._runtime.progress import Reporter
 from subsetry.errors import InputError
 from subsetry.inference._engine import Replicates, Runner
+from subsetry.inference._family_study import FamilyStudy, study_of_rows
 from subsetry.inference._procedures import Procedure
-from subsetry.inference._requests import Folds, Measure, Pairs, Residuals
+from subsetry.inference._requests import Draw, Folds, Measure, Pairs, Residuals
 from subsetry.inference._results import (
     Estimate,
     Frequencies,
@@ -40,7 +47,7 @@ class Resampled(Simulated, Estimate):
         The subsets that were chosen.
     samples : array of shape (replicates, size)
         The coefficients of ``model.columns`` in each resample, whatever was chosen there. A row is
-        NaN if the procedure failed, or if those columns were dependent.
+        NaN if the procedure failed, or if those columns were dependent or separated.
     selected : array of bool
         Whether each resample chose ``model.columns``.
     """
@@ -70,6 +77,38 @@ class Resampled(Simulated, Estimate):
         ]
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _ResampledFamily(Resampled):
+    """Its intercept is the most likely one, given the corrected coefficients."""
+
+    model: GlmModel
+
+    @cached_property
+    def _corrected(self) -> GlmModel:
+        model, level = self.model, math.nan
+        estimate, whole = replace(model._estimate, coef=self.coef, level=0.0), model._likelihood()
+        if np.isfinite(self.coef).all():
+            offset = whole.outcome.offset + estimate.predictor(whole.x)
+            rest = Likelihood(
+                whole.x[:, :0], replace(whole.outcome, offset=offset), whole.intercept
+            )
+            level = rest.fits([[]])[0].level
+        return replace(model, _estimate=replace(estimate, level=level))
+
+    @property
+    def intercept(self) -> float:
+        return self._corrected.intercept
+
+    def _terms(self) -> Terms:
+        return self._corrected._terms()
+
+    def _saved(self) -> NoReturn:
+        raise least_squares_only("Saving corrected coefficients", self.model.family)
+
+    def predict(self, X: Any, **options: Any) -> Array:
+        return self._corrected.predict(X, **options)
+
+
 def _complete(samples: Array) -> Mask:
     return np.asarray(~np.isnan(samples).any(axis=1))
 
@@ -97,6 +136,14 @@ def bootstrap(
     intercept: bool | None = None,
     weights: Any = None,
     missing: str = "raise",
+    family: str = "gaussian",
+    link: str | None = None,
+    offset: Any = None,
+    trials: Any = None,
+    theta: float | None = None,
+    event: Any = None,
+    strata: Any = None,
+    ties: str = "efron",
     procedure: Procedure = BY_BIC,
     resample: str = "residuals",
     replicates: int = 1000,
@@ -116,12 +163,17 @@ def bootstrap(
     ----------
     X, y, formula, intercept, weights, missing, procedure, seed, threads, executor, progress
         As in `cross_validate`.
+    family, link, offset, trials, theta, event, strata, ties
+        As in `cross_validate`. Without `theta`, each sample estimates its own. A sample in which
+        the chosen columns separate counts in the frequencies, but not in the correction.
     resample : {"residuals", "pairs"}
         "residuals" keeps X, and adds studentized residuals to the fit of the full model. It
         assumes that this model is right, and that the variance is constant at unit weight. "pairs"
         draws whole rows and assumes only that they are independent, but about 37% of them are
         missing from each sample, which can be rank-deficient. A built-in search stops short of an
-        exact fit to the distinct rows, and a callable that reaches one counts as failed.
+        exact fit to the distinct rows, and a callable that reaches one counts as failed. A family
+        has no residuals to exchange, so there the first is the parametric bootstrap: it draws new
+        responses from the fitted distribution of the full model.
     replicates : int
         The number of samples.
 
@@ -153,8 +205,9 @@ def bootstrap(
     validation.choice("resample", resample, ("residuals", "pairs"))
     count = validation.integer("replicates", replicates, least=1)
     runner = Runner(seed, threads, executor, progress)
-    spec = DataSpec(formula, intercept, weights, missing)
-    study = Study("bootstrap", X, y, spec, procedure, runner, needs_rows=True)
+    distribution = FamilySpec.of(family, link, offset, trials, theta, event, strata, ties)
+    spec = DataSpec(formula, intercept, weights, missing, distribution)
+    study = study_of_rows("bootstrap", X, y, spec, procedure, runner)
     return _warn_if_never_chosen(resampled(study, resample, count))
 
 
@@ -164,7 +217,14 @@ def resampled(study: Study, resample: str, count: int) -> Resampled:
     Only resamples that can fit every chosen column count. If none of those chooses the subset, the
     coefficients are NaN.
     """
-    draw = Pairs(study.rows) if resample == "pairs" else _residuals(study)
+    draw: Draw
+    method = f"Bootstrap of {resample}"
+    if resample == "pairs":
+        draw = Pairs(study.rows)
+    elif isinstance(study, FamilyStudy):
+        draw, method = study.parametric(), "Parametric bootstrap"
+    else:
+        draw = _residuals(study)
     replicates = study.run(study.job(draw, Measure("fit", study.places)), count)
     samples, selected = _samples(study, replicates)
     # A resample that lacks a level can choose the subset, but not estimate all of it.
@@ -180,7 +240,11 @@ def resampled(study: Study, resample: str, count: int) -> Resampled:
         bias = share * gap
         parts = inside_error, np.nan_to_num(outside_error), gap * np.sqrt((1 / share - 1) / total)
         error = share * np.hypot.reduce(parts)
-    return Resampled(
+    if study.model.separated:
+        # No correction makes an infinite coefficient finite.
+        bias = error = np.full(study.model.size, np.nan)
+    kind = _ResampledFamily if isinstance(study.model, GlmModel) else Resampled
+    return kind(
         **replicates.record(),
         model=study.model,
         coef=study.model.coef - bias,
@@ -188,7 +252,7 @@ def resampled(study: Study, resample: str, count: int) -> Resampled:
         frequencies=Frequencies(replicates, study.regression),
         samples=samples,
         selected=selected,
-        _method=f"Bootstrap of {resample}",
+        _method=method,
         _random=True,
     )
 

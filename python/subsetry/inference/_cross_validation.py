@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +16,8 @@ from subsetry._display.grid import CHOSEN
 from subsetry._display.numbers import number
 from subsetry._display.printing import PrintableResult, Section
 from subsetry._display.table import Table, grid_of
+from subsetry._families.family_data import FamilyData, least_squares_only
+from subsetry._inputs.family_spec import GAUSSIAN, FamilySpec
 from subsetry._inputs.spec import DataSpec
 from subsetry._inputs.splits import RandomFolds, Splits
 from subsetry._results.model import Model
@@ -36,6 +38,8 @@ from subsetry.inference._results import (
 )
 from subsetry.inference._study import Study
 from subsetry.inference._validation_plot import errors_by_size
+from subsetry.plot import _forecasts
+from subsetry.plot._binary import Forecasts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,7 +59,8 @@ class CrossValidation(Simulated, PrintableResult):
         What the procedure chooses on all the rows.
     error : float
         The sum of squared prediction errors over the n rows, weighted if there are weights. Where
-        rows are predicted several times, it is n times their mean.
+        rows are predicted several times, it is n times their mean. With a family it is the
+        held-out deviance, and for Cox minus twice the cross-validated partial log-likelihood.
     standard_error : float
         Of `error`, from the differences between folds. It is rough, because training sets
         overlap, and NaN for `leave_many_out`.
@@ -89,15 +94,55 @@ class CrossValidation(Simulated, PrintableResult):
     #: For each key of `frequencies`.
     _subset_mse: Array
     _scheme: str
+    #: With a family: the `error` without any column, and from the first repeat the places of the
+    #: rows that were held out and their linear predictors.
+    _null_error: float = np.nan
+    _held_out: tuple[Indices, Array] | None = None
+
+    @property
+    def mean_deviance(self) -> float:
+        """The `error` for each row. For least squares it is `mse`."""
+        return self.error / self.model.n_rows
+
+    @property
+    def naive_mean_deviance(self) -> float:
+        """What `mean_deviance` would be expected to be, had `model` been fixed in advance."""
+        return self._naive(self.model)
+
+    def _naive(self, model: Model) -> float:
+        if model.family == GAUSSIAN:
+            return naive_mse(model)
+        regression = model._regression
+        optimism = 2 * model.dispersion * (model.size + regression.intercept)
+        # A held-out row also adds to the risk sets of the others, much the same in every model.
+        shift = self._null_error - regression.total if model.family == "cox" else 0.0
+        return (model.deviance + optimism + shift) / model.n_rows
+
+    @property
+    def _mean(self) -> str:
+        """The name of the mean error in a table."""
+        return "mse" if self.model.family == GAUSSIAN else "mean_deviance"
+
+    def _ensure_squares(self, name: str) -> None:
+        if self.model.family != GAUSSIAN:
+            error = least_squares_only(name, self.model.family)
+            raise InputError(f"{error} Use {name.replace('mse', 'mean_deviance')}.")
+
+    def _forecasts(self) -> Forecasts:
+        assert self._held_out is not None and isinstance(self.model._regression, FamilyData)
+        rows, eta = self._held_out
+        return Forecasts.of(self.model._regression.likelihood.outcome.part(rows), eta)
 
     @property
     def mse(self) -> float:
-        """The mean squared error of prediction, at unit weight."""
-        return self.error / self.model.n_rows
+        """The mean squared error of prediction, at unit weight. A family has `mean_deviance`."""
+        self._ensure_squares("mse")
+        return self.mean_deviance
 
     @property
     def naive_mse(self) -> float:
         """What `mse` would be expected to be, had `model` been fixed in advance."""
+        self._ensure_squares("naive_mse")
         return naive_mse(self.model)
 
     def _places(self) -> tuple[int, int]:
@@ -142,26 +187,37 @@ class CrossValidation(Simulated, PrintableResult):
             notes.append(f"The procedure's choice is the {self.model.note}.")
         return tuple(notes)
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the error of each size, and mark `best` and `simplest`. Needs the "plot" extra."""
-        return errors_by_size(self, ax)
+    def plot(self, ax: Axes | None = None, *, kind: str = "error") -> Axes:
+        """Draw the error of each size, and mark `best` and `simplest`. Needs the "plot" extra.
+
+        For a binomial response, `kind` can also be "calibration" or "roc". These show the
+        procedure's predictions of the rows that it held out, in the first repeat.
+        """
+        if validation.choice("kind", kind, ("error", *_forecasts.KINDS)) == "error":
+            return errors_by_size(self, ax)
+        _forecasts.ensure_binomial(kind, self.model.family)
+        return _forecasts.draw(kind, self._forecasts(), ax, "held-out rows")
 
     def table(self) -> Table:
         """Return a row for each size.
 
         `error` is the sum of squared errors, with its `standard_error` and `monte_carlo_error`.
         `mse` is their mean, with its `mse_standard_error` and `mse_monte_carlo_error`.
-        `naive_mse` ignores the search.
+        `naive_mse` ignores the search. With a family, each name has `mean_deviance` for `mse`.
         """
+        mean, n = self._mean, self.model.n_rows
+        means = {
+            mean: self.errors / n,
+            f"naive_{mean}": np.array([self._naive(model) for model in self._by_size.values()]),
+            f"{mean}_standard_error": self._standard_errors / n,
+            f"{mean}_monte_carlo_error": self._monte_carlo_errors / n,
+        }
         return Table(
             size=self.sizes,
             error=self.errors,
             standard_error=self._standard_errors,
             monte_carlo_error=self._monte_carlo_errors,
-            mse=self.errors / self.model.n_rows,
-            naive_mse=np.array([naive_mse(model) for model in self._by_size.values()]),
-            mse_standard_error=self._standard_errors / self.model.n_rows,
-            mse_monte_carlo_error=self._monte_carlo_errors / self.model.n_rows,
+            **means,
         )
 
     def subset_table(self) -> Table:
@@ -171,17 +227,25 @@ class CrossValidation(Simulated, PrintableResult):
         """
         table = self.frequencies.table()
         names = table.pop("names")
-        return Table(table, mse=self._subset_mse, names=names)
+        return Table(table, **{self._mean: self._subset_mse}, names=names)
 
     def _title(self) -> str:
         return f"{self._scheme}: {self._record('training set', random=self.monte_carlo_error != 0)}"
 
     def _size_section(self, place: int) -> Section:
-        """The mean squared errors, with a mark at `place`."""
+        """The mean errors, with a mark at `place`."""
         table, (best, simplest) = self.table(), self._places()
-        keys = ("size", "mse", "mse_standard_error", "mse_monte_carlo_error", "naive_mse")
+        mean = self._mean
+        keys = (
+            "size",
+            mean,
+            f"{mean}_standard_error",
+            f"{mean}_monte_carlo_error",
+            f"naive_{mean}",
+        )
         # An error that is unknown or zero throughout would only take room.
         shown = {k: table[k] for k in keys if "error" not in k or np.nan_to_num(table[k]).any()}
+        shown = {key.removeprefix("mean_deviance_"): values for key, values in shown.items()}
         legend = (
             "lowest error" if place == best else "smallest within a standard error of the lowest"
         )
@@ -196,10 +260,11 @@ class CrossValidation(Simulated, PrintableResult):
             "Monte Carlo error": self.monte_carlo_error,
         }
         known = ", ".join(f"{name} {number(e / n, 3)}" for name, e in errors.items() if e > 0)
+        mean = "squared error" if self.model.family == GAUSSIAN else "held-out deviance"
         whole = [
             f"The procedure's own choice on all rows: {described(self.model)}",
-            f"Its mean squared error is {number(self.mse, 5)}"
-            f"{f' ({known})' if known else ''}; naive {number(self.naive_mse, 5)}",
+            f"Its mean {mean} is {number(self.mean_deviance, 5)}"
+            f"{f' ({known})' if known else ''}; naive {number(self.naive_mean_deviance, 5)}",
         ]
         notes = [f"Note: {note}" for note in self.notes]
         if np.isnan(self.errors).all():
@@ -223,6 +288,14 @@ def cross_validate(
     intercept: bool | None = None,
     weights: Any = None,
     missing: str = "raise",
+    family: str = "gaussian",
+    link: str | None = None,
+    offset: Any = None,
+    trials: Any = None,
+    theta: float | None = None,
+    event: Any = None,
+    strata: Any = None,
+    ties: str = "efron",
     procedure: Procedure = _EACH_SIZE,
     folds: Any = None,
     row_groups: Any = None,
@@ -243,6 +316,12 @@ def cross_validate(
     ----------
     X, y, formula, intercept, weights, missing
         As in `subsetry.best_subsets`. This method needs the rows, not a Factorization.
+    family, link, offset, trials, theta, event, strata, ties
+        As in `subsetry.best_subsets`. The error is then the held-out deviance, and `procedure` must
+        be a built-in one. Random folds are stratified by a binary response, or by `event`. For
+        "cox", a fold's error is what its rows add to the deviance of the training rows (Verweij and
+        van Houwelingen). A separated model predicts by Firth's refit. Without `theta`, each training
+        set estimates its own, and that of all the rows only sets the scale of the deviance.
     procedure : callable
         From a Factorization to a Model or a Selection. Of a Selection, the model that counts as
         chosen is its `final` one, which after an exact search is ``select()``. On a path that no
@@ -285,6 +364,9 @@ def cross_validate(
     Miller, A. J. (2002). *Subset Selection in Regression*, 2nd edition, section 5.3. Chapman &
     Hall/CRC.
 
+    Verweij, P. J. M. and van Houwelingen, H. C. (1993). Cross-validation in survival analysis.
+    *Statistics in Medicine* 12, 2305-2314.
+
     Examples
     --------
     >>> import subsetry as ss
@@ -295,7 +377,8 @@ def cross_validate(
     """
     repeats = validation.integer("repeats", repeats, least=1)
     runner = Runner(seed, threads, executor, progress)
-    spec = DataSpec(formula, intercept, weights, missing)
+    distribution = FamilySpec.of(family, link, offset, trials, theta, event, strata, ties)
+    spec = DataSpec(formula, intercept, weights, missing, distribution)
     study, splits = with_folds("cross_validate", X, y, spec, procedure, runner, folds, row_groups)
     if repeats > 1 and isinstance(splits, Splits) and splits.are_given:
         raise InputError(
@@ -308,7 +391,7 @@ def cross_validate(
 def validate(study: Study, folds: Splits | RandomFolds, repeats: int) -> CrossValidation:
     """Cross-validate the procedure, `repeats` times if the folds are random.
 
-    An error is n times the mean squared prediction error. Its standard error comes from the spread
+    An error is n times the mean loss of a held-out row. Its standard error comes from the spread
     between folds, and its Monte Carlo error from that between repeats.
     """
     n, plan = study.regression.n_rows, planned(study, folds, repeats)
@@ -330,7 +413,15 @@ def validate(study: Study, folds: Splits | RandomFolds, repeats: int) -> CrossVa
     standard_errors = deviations.mean(axis=0) * np.sqrt(inflation)
     error, noise = mean_and_error(errors)
     figures = error, standard_errors, noise if plan.random else 0 * error
-    return _result(study, replicates, lengths.ravel(), figures, plan.scheme, plan.random)
+    result = _result(study, replicates, lengths.ravel(), figures, plan.scheme, plan.random)
+    if not plan.tests:
+        return result
+    nulls = np.where(worked, replicates.totals.reshape(worked.shape), 0)[usable]
+    first = np.flatnonzero(worked[0]).tolist()
+    places = np.concatenate([np.zeros(0, np.intp), *(plan.tests[j] for j in first)])
+    eta = np.concatenate([[], *(replicates.values[j, : len(plan.tests[j])] for j in first)])
+    null_error = float((nulls.sum(axis=1) * scale).mean())
+    return replace(result, _null_error=null_error, _held_out=(places, eta))
 
 
 def leave_many_out(

@@ -190,6 +190,18 @@ class Job:
             return {**experiment.run_with(choose, start, stop), "reasons": reasons[:1]}
 
 
+def joined(chunks: list[Chunk]) -> Chunk:
+    """One chunk for the replicates of consecutive ones."""
+    subsets: list[list[int]] = []
+    for chunk in chunks:
+        chunk["ids"] = np.where(chunk["ids"] < 0, -1, chunk["ids"] + len(subsets))
+        subsets += chunk["subsets"]
+    arrays = [name for name, value in chunks[0].items() if isinstance(value, np.ndarray)]
+    joined: Chunk = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in arrays}
+    reasons = [reason for chunk in chunks for reason in chunk.get("reasons", ())]
+    return joined | {"subsets": subsets, "reasons": reasons[:1]}
+
+
 @executors.timed
 def run_chunk(job: Job, start: int, stop: int) -> Chunk:
     """What a worker of an executor does."""
@@ -221,11 +233,14 @@ class Replicates:
         self.aliased: dict[tuple[int, ...], list[int]] = {}
         #: By the start of a chunk, why a callable first failed in it.
         self.reasons: dict[int, str] = {}
+        #: The numbers of those in which a model of a family had infinite coefficients.
+        self._separated: set[int] = set()
 
     def store(self, start: int, chunk: Chunk) -> None:
         if chunk.get("reasons"):
             self.reasons[start] = chunk["reasons"][0]
         length = len(chunk["totals"])
+        self._separated.update((start + np.flatnonzero(chunk.get("separated", ()))).tolist())
         ids = [self._id(places) for places in chunk["subsets"]]
         chunk = {**chunk, "ids": np.array([*ids, -1])[chunk["ids"]]}
         if not hasattr(self, "ids"):
@@ -252,6 +267,10 @@ class Replicates:
     def succeeded(self) -> Mask:
         return self.ids[:, 0] >= 0
 
+    @property
+    def n_separated(self) -> int:
+        return sum(number < self.count for number in self._separated)
+
     def chose(self, places: list[int]) -> Mask:
         return np.asarray(self.ids[:, 0] == self.subsets.get(tuple(sorted(places)), -2))
 
@@ -268,6 +287,7 @@ class Replicates:
             "seed": self.seed,
             "n_deficient": int(self.deficient.sum()),
             "n_failed": self.count - int(self.succeeded.sum()),
+            "n_separated": self.n_separated,
         }
 
 

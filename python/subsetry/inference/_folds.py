@@ -12,7 +12,8 @@ from subsetry._inputs import Data
 from subsetry._inputs.spec import DataSpec
 from subsetry._inputs.splits import RandomFolds, Splits, read_folds, take_label_columns
 from subsetry._least_squares.reduced_data import reduce_part
-from subsetry.inference._engine import Chunk, Job, Runner
+from subsetry.inference._engine import Chunk, Job, Runner, joined
+from subsetry.inference._family_study import FamilyStudy, study_of_rows
 from subsetry.inference._procedures import BuiltIn, Procedure
 from subsetry.inference._requests import Folds, Measure, Split
 from subsetry.inference._study import Study
@@ -31,14 +32,18 @@ def with_folds(
     row_groups: Any,
 ) -> tuple[Study, Splits | RandomFolds]:
     """The study, and its folds. Nothing has been searched yet, so a refusal is quick."""
-    wanted = [y, spec.weights]
+    wanted = [y, spec.weights, *(spec.family.companions.values() if spec.family else ())]
     if isinstance(procedure, BuiltIn):
         wanted += [*(procedure.include or ()), *(procedure.exclude or ())]  # type: ignore[misc]
     X, folds, row_groups = take_label_columns(
         X, folds, row_groups, formula=spec.formula, wanted=wanted
     )
-    study = Study(name, X, y, spec, procedure, runner, needs_rows=True)
-    return study, read_folds(folds, row_groups, study.data, X)
+    study = study_of_rows(name, X, y, spec, procedure, runner)
+    data = study.data
+    if isinstance(study, FamilyStudy) and (classes := study.classes) is not None:
+        # So that a splitter which stratifies sees the events of a Cox model, and not its times.
+        data = replace(data, y=classes.astype(np.float64))
+    return study, read_folds(folds, row_groups, data, X)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +57,8 @@ class Plan:
     tests_of_a_row: float
     random: bool
     scheme: str
+    #: With a family, the rows that each fold of the first repeat tests.
+    tests: tuple[Indices, ...] = ()
 
 
 def count_of(folds: Splits | RandomFolds, repeats: int) -> int:
@@ -60,16 +67,17 @@ def count_of(folds: Splits | RandomFolds, repeats: int) -> int:
 
 
 def planned(study: Study, folds: Splits | RandomFolds, repeats: int) -> Plan:
+    if isinstance(study, FamilyStudy):
+        return _of_family(study, folds, repeats)
     n = study.regression.n_rows
     if isinstance(folds, Splits):
+        scheme = _name(folds)
         if not folds.is_partition:
-            scheme = f"Cross-validation on {counted(len(folds), 'given split')}"
             lengths = folds.lengths[None]
             return Plan(_job(study, folds), lengths, lengths.sum() / folds.n_tested, False, scheme)
         order, bounds = np.concatenate(folds.tests).tolist(), [0, *folds.lengths.cumsum().tolist()]
         job = study.job(Folds(study.rows, order, bounds, shuffled=False), _ERROR, by_size=True)
-        kind = "Leave-one-out" if len(folds) == n else f"{len(folds)}-fold"
-        return Plan(job, folds.lengths[None], 1.0, False, f"{kind} cross-validation")
+        return Plan(job, folds.lengths[None], 1.0, False, scheme)
 
     scheme = f"{folds.count}-fold cross-validation"
     if folds.groups is None:
@@ -81,6 +89,27 @@ def planned(study: Study, folds: Splits | RandomFolds, repeats: int) -> Plan:
     splits = Splits(n, tests, (None,) * len(tests))
     lengths = splits.lengths.reshape(repeats, -1)
     return Plan(_job(study, splits), lengths, 1.0, True, f"{scheme} of groups")
+
+
+def _name(splits: Splits) -> str:
+    if not splits.is_partition:
+        return f"Cross-validation on {counted(len(splits), 'given split')}"
+    kind = "Leave-one-out" if len(splits) == splits.n_rows else f"{len(splits)}-fold"
+    return f"{kind} cross-validation"
+
+
+def _of_family(study: FamilyStudy, folds: Splits | RandomFolds, repeats: int) -> Plan:
+    n, classes, draw = study.regression.n_rows, study.classes, Split(study.rows, 1)
+    if isinstance(folds, Splits):
+        job, lengths = study.job(draw, _ERROR, by_size=True, splits=folds), folds.lengths[None]
+        return Plan(job, lengths, lengths.sum() / folds.n_tested, False, _name(folds), folds.tests)
+    rng = np.random.default_rng(study.runner.seed)
+    tests = tuple(test for _ in range(repeats) for test in folds.draw(n, rng, classes).tests)
+    splits = Splits(n, tests, (None,) * len(tests))
+    scheme = f"{folds.count}-fold {'' if classes is None else 'stratified '}cross-validation"
+    scheme += "" if folds.groups is None else " of groups"
+    job = study.job(draw, _ERROR, by_size=True, splits=splits)
+    return Plan(job, splits.lengths.reshape(repeats, -1), 1.0, True, scheme, tests[: folds.count])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,7 +125,7 @@ class _SplitsJob(Job):
     rank: int
 
     def chunk(self, experiment: Experiment, start: int, stop: int, threads: int) -> Chunk:
-        return _joined([self._one(split, threads) for split in range(start, stop)])
+        return joined([self._one(split, threads) for split in range(start, stop)])
 
     def _one(self, split: int, threads: int) -> Chunk:
         data, test, train = self.data, self.splits.tests[split], self.splits.train(split)
@@ -119,15 +148,3 @@ def _job(study: Study, splits: Splits) -> Job:
     job = study.job(Split(study.rows, 1), _ERROR, by_size=True, row_counts=counts)
     shared = {field.name: getattr(job, field.name) for field in fields(job)}
     return _SplitsJob(**shared, data=study.data, splits=splits, rank=study.regression.full.rank)
-
-
-def _joined(chunks: list[Chunk]) -> Chunk:
-    """One chunk for the replicates of consecutive ones."""
-    subsets: list[list[int]] = []
-    for chunk in chunks:
-        chunk["ids"] = np.where(chunk["ids"] < 0, -1, chunk["ids"] + len(subsets))
-        subsets += chunk["subsets"]
-    arrays = [name for name, value in chunks[0].items() if isinstance(value, np.ndarray)]
-    joined: Chunk = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in arrays}
-    reasons = [reason for chunk in chunks for reason in chunk.get("reasons", ())]
-    return joined | {"subsets": subsets, "reasons": reasons[:1]}

@@ -6,6 +6,7 @@ import numpy as np
 
 from subsetry._common.types import Indices
 from subsetry._display.table import Table, objects
+from subsetry._inputs.family_spec import GAUSSIAN
 from subsetry._results.model import Model, least_squares_model
 from subsetry.inference._engine import Replicates
 from subsetry.inference._requests import Folds
@@ -21,6 +22,8 @@ def n_to_try(n_rows: int) -> int:
 
 def diagnostics(study: Study, model: Model) -> Table:
     """Those of `model` on the study's rows, which may be more than a model keeps."""
+    if model.family != GAUSSIAN:
+        return model.diagnostics()
     return replace(model, _regression=replace(study.regression, kept=study.data)).diagnostics()
 
 
@@ -28,8 +31,12 @@ def suspects(study: Study, rows: Table) -> Indices:
     """The places of all the rows, the most influential first. `rows` are the choice's diagnostics.
 
     A row can change the choice by its pull on the chosen fit, or on a rival. The fit to every
-    column stands in for the rivals. A row that decides a coefficient by itself comes first.
+    column stands in for the rivals. A row that decides a coefficient by itself comes first. With
+    a family only the chosen fit counts, and for Cox the size of the residual stands for the pull.
     """
+    if study.model.family != GAUSSIAN:
+        sizes = rows.get("cooks_distance", np.abs(rows["deviance_residual"]))
+        return np.argsort(-np.nan_to_num(sizes, nan=np.inf), kind="stable")
     regression = replace(study.regression, is_reported=False)
     tables = [rows]
     if not np.isnan(regression.full_variance):

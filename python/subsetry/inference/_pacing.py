@@ -9,7 +9,6 @@ from dataclasses import dataclass, field, fields, replace
 
 from subsetry._common.formatting import duration
 from subsetry._core.resampling import Experiment
-from subsetry._factorization import Factorization
 from subsetry._results.model import Model
 from subsetry._results.selection import Selection
 from subsetry._runtime.progress import Progress, Reporter, enclosing
@@ -18,7 +17,7 @@ from subsetry._runtime.watch import Watch
 from subsetry._solvers.exact.best_subsets import best_subsets
 from subsetry.errors import InputError
 from subsetry.inference._engine import _ARRAYS, Chunk, Job, ReplicateProgress, Replicates, Runner
-from subsetry.inference._procedures import BestSubsets
+from subsetry.inference._procedures import BestSubsets, Source
 from subsetry.inference._study import Study
 
 # No stage ends with fewer replicates, which would give no spread.
@@ -63,12 +62,12 @@ class _TimedSearch:
     threads: int
     was_cut: list[bool] = field(default_factory=list)
 
-    def __call__(self, factorization: Factorization) -> Selection | Model:
+    def __call__(self, source: Source) -> Selection | Model:
         self.was_cut.append(False)
         with self.procedure._in_own_terms():
-            selection = best_subsets(
-                factorization,
-                **self.procedure._keywords(),
+            selection = self.procedure._call(
+                best_subsets,
+                source,
                 time_limit=max(self.seconds, _SHORTEST_SEARCH),
                 threads=self.threads,
             )
@@ -85,6 +84,9 @@ class _TimedJob(Job):
     job: Job
     exact: BestSubsets
     seconds: float
+
+    def open(self) -> Experiment:
+        return self.job.open()
 
     def chunk(self, experiment: Experiment, start: int, stop: int, threads: int) -> Chunk:
         search = _TimedSearch(self.exact, self.seconds, threads)
@@ -158,7 +160,7 @@ class PacedRunner(Runner):
         if isinstance(study.procedure, BestSubsets) and math.isfinite(seconds):
             search = _TimedSearch(study.procedure, seconds, self.threads)
             with self.searching():
-                study.adopt(search(study.factorization))
+                study.adopt(search(study.source))
             is_cut = search.was_cut[0]
         study.search()
         self._search_seconds[study] = math.inf if is_cut else time.monotonic() - began

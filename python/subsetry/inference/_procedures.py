@@ -25,9 +25,10 @@ from subsetry._results.selection import Selection
 from subsetry._solvers.exact.best_subsets import best_subsets
 from subsetry._solvers.heuristic.stopping_rules import Pair
 from subsetry.errors import InputError
-from subsetry.inference._requests import Native
+from subsetry.inference._requests import Native, Sample
 
 Procedure: TypeAlias = Callable[[Factorization], Selection | Model]
+Source: TypeAlias = Factorization | Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,9 +94,9 @@ class BuiltIn(ABC):
         """Return the Model that `size` or `criterion` picks, or without them the Selection."""
         return self._result(factorization, None)
 
-    def _result(self, factorization: Factorization, threads: int | None) -> Selection | Model:
+    def _result(self, source: Source, threads: int | None) -> Selection | Model:
         with self._in_own_terms():
-            return self._run(factorization, threads)
+            return self._run(source, threads)
 
     @contextlib.contextmanager
     def _in_own_terms(self) -> Iterator[None]:
@@ -109,7 +110,12 @@ class BuiltIn(ABC):
             raise type(error)(re.sub(r"\b(min|max)_size\b", "size", message)) from None
 
     @abstractmethod
-    def _run(self, factorization: Factorization, threads: int | None) -> Selection | Model: ...
+    def _run(self, source: Source, threads: int | None) -> Selection | Model: ...
+
+    def _call(self, search: Callable[..., Selection], source: Source, **options: Any) -> Selection:
+        if isinstance(source, Sample):
+            return search(source.data, **source.keywords(), **self._keywords(), **options)
+        return search(source, **self._keywords(), **options)
 
     def _spec(self) -> ConstraintSpec:
         low, high = (self.min_size, self.max_size) if self.size is None else (self.size, self.size)
@@ -206,8 +212,8 @@ class BestSubsets(BuiltIn):
     def _ranking(self) -> str | float | None:
         return "bic" if self.criterion is None and self.size is None else self.criterion
 
-    def _run(self, factorization: Factorization, threads: int | None) -> Selection | Model:
-        return self._answer(best_subsets(factorization, **self._keywords(), threads=threads))
+    def _run(self, source: Source, threads: int | None) -> Selection | Model:
+        return self._answer(self._call(best_subsets, source, threads=threads))
 
     def _answer(self, selection: Selection) -> Selection | Model:
         return selection if self.size is None and self.criterion is None else selection.models[0]

@@ -1,5 +1,6 @@
 """The practical answer in one call."""
 
+import contextlib
 import math
 import os
 import time
@@ -12,9 +13,11 @@ import numpy as np
 from subsetry._common import validation
 from subsetry._common.formatting import counted
 from subsetry._common.types import FilePath
+from subsetry._common.warnings import silenced
 from subsetry._criteria.lookup import lookup
 from subsetry._display.printing import Tabular
 from subsetry._display.table import Table, objects
+from subsetry._inputs.family_spec import GAUSSIAN, FamilySpec
 from subsetry._inputs.spec import DataSpec
 from subsetry._results.model import Model
 from subsetry._results.row_names import label_column
@@ -34,6 +37,7 @@ from subsetry.inference._engine import quiet
 from subsetry.inference._folds import count_of, with_folds
 from subsetry.inference._pacing import PacedRunner, Stage
 from subsetry.inference._procedures import BestSubsets, BuiltIn, Procedure
+from subsetry.inference._results import fitted_by
 from subsetry.inference._stepwise import Forward, Stepwise
 from subsetry.inference._study import BY_BIC, Study
 
@@ -60,7 +64,7 @@ class Report(Tabular):
     Attributes
     ----------
     model : Model
-        The chosen subset, fitted by least squares.
+        The chosen subset, fitted by least squares or, with a family, by maximum likelihood.
     method : str
         The procedure, in words.
     validation : CrossValidation
@@ -71,7 +75,8 @@ class Report(Tabular):
     bootstrap : Resampled
         It holds the frequencies and the corrected coefficients.
     adequate : AdequateSubsets or None
-        Those that are no larger than `model`. If it is None, `notes` says why.
+        Those that are no larger than `model`. If it is None, `notes` says why, or there is a
+        family, for which there is no such test.
     influential_rows : Table
         The rows without which the procedure chooses other columns, the most influential first:
         each one's `row`, its `label` if the frame has an index, its `residual`, the columns that
@@ -113,6 +118,15 @@ class Report(Tabular):
         """The findings in plain words, with which the text and the page open."""
         return " ".join(_report_words.verdict(self))
 
+    @property
+    def auc(self) -> float | None:
+        """For a binomial response, the area under the ROC curve of the held-out predictions."""
+        return self.validation._forecasts().auc if self.model.family == "binomial" else None
+
+    @property
+    def _has_family(self) -> bool:
+        return self.model.family != GAUSSIAN
+
     def _labelled(self, labels: Any) -> "Report":
         """The same report, with a label for each row of the data."""
         rows, influential = (
@@ -125,7 +139,8 @@ class Report(Tabular):
         """Return a row for each candidate column, the chosen ones first and then by stability.
 
         `stability` is the share of the resamples that choose it. `least_squares`, `corrected` and
-        `monte_carlo_error` are NaN unless it is `chosen` and not aliased.
+        `monte_carlo_error` are NaN unless it is `chosen` and not aliased. With a family, the first
+        of these is `maximum_likelihood`.
         """
         regression, shares = self.model._regression, self.bootstrap.frequencies.columns
         chosen = np.isin(np.arange(len(shares)), self.model._all_columns)
@@ -139,7 +154,7 @@ class Report(Tabular):
             name=objects(list(regression.design.named(order))),
             chosen=chosen[order],
             stability=shares[order],
-            least_squares=figures[0, order],
+            **{fitted_by(self.model): figures[0, order]},
             corrected=figures[1, order],
             monte_carlo_error=figures[2, order],
         )
@@ -167,6 +182,14 @@ def report(
     intercept: bool | None = None,
     weights: Any = None,
     missing: str = "raise",
+    family: str = "gaussian",
+    link: str | None = None,
+    offset: Any = None,
+    trials: Any = None,
+    theta: float | None = None,
+    event: Any = None,
+    strata: Any = None,
+    ties: str = "efron",
     procedure: Procedure = BY_BIC,
     folds: Any = None,
     row_groups: Any = None,
@@ -191,9 +214,12 @@ def report(
     ----------
     X, y, formula, intercept, weights, missing, procedure, folds, row_groups, repeats
         As in `cross_validate`. The default procedure is best subsets by BIC.
+    family, link, offset, trials, theta, event, strata, ties
+        As in `cross_validate`. The report then has deviances and ratios and, for "binomial",
+        calibration and ROC plots of the held-out predictions. It tests no rivals.
     replicates : int
-        The number of bootstrap samples. They are of residuals, unless the model with every column
-        leaves none.
+        The number of bootstrap samples. They are of residuals, unless there is a family or the
+        model with every column leaves none. Whole rows are then drawn.
     alpha : float
         The level of the test of adequacy.
     source : str or path, optional
@@ -228,9 +254,10 @@ def report(
     if source is not None and not isinstance(source, str | os.PathLike):
         raise InputTypeError(f"source must be a name or a path, not {source!r}.")
     runner = PacedRunner(seed, threads, executor, progress, time_limit)
-    spec = DataSpec(formula, intercept, weights, missing)
+    distribution = FamilySpec.of(family, link, offset, trials, theta, event, strata, ties)
+    spec = DataSpec(formula, intercept, weights, missing, distribution)
     study, splits = with_folds("report", X, y, spec, procedure, runner, folds, row_groups)
-    saturated = bool(np.isnan(study.regression.full_variance))
+    lacks_variance = distribution is not None or bool(np.isnan(study.regression.full_variance))
     n_splits, n_folds = count_of(splits, repeats), count_of(splits, 1)
     n_rows = _influence.n_to_try(study.regression.n_rows)
     runner.planned = 2 * n_splits + n_rows + count
@@ -253,18 +280,20 @@ def report(
             runner.planned -= n_rows
 
         share = 0.15 if is_proved else None
-        rivals = (None, []) if saturated else _adequate(study, alpha, runner, share)
+        rivals = (None, []) if lacks_variance else _adequate(study, alpha, runner, share)
 
         if isinstance(procedure, BuiltIn) and not study.by_size:
             each = study.under(_each_size(procedure, study.model.size))
-            sizes_are_proved = runner.search(each, 0.1)
+            # These models are not shown, so their separation is no news.
+            with silenced() if distribution else contextlib.nullcontext():
+                sizes_are_proved = runner.search(each, 0.1)
             with runner.stage(each, 0.3, n_folds, n_folds) as stages["error of each size"]:
                 by_size = validate(each, splits, repeats)
         else:
             runner.planned -= n_splits
 
         with runner.stage(study, 1.0, _FEWEST_SAMPLES) as stages["stability and the correction"]:
-            bootstrap = resampled(study, "pairs" if saturated else "residuals", count)
+            bootstrap = resampled(study, "pairs" if lacks_variance else "residuals", count)
 
     cuts = _report_notes.cuts(is_proved, stages)
     if is_proved and not sizes_are_proved:

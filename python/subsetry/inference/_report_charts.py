@@ -7,6 +7,7 @@ A plot that would be empty is the empty string.
 from __future__ import annotations
 
 import html
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from statistics import NormalDist
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     from subsetry.inference._report import Report
 
 # Blue and orange differ for every common kind of colour blindness, on light and on dark.
-_BLUE, _ORANGE, _FAINT = "#2f7fd0", "#d9822b", "#8888"
+BLUE, ORANGE, _FAINT = "#2f7fd0", "#d9822b", "#8888"
 # In pixels: the whole, the edges of the area that holds the points, and a generous letter.
 _WIDTH, _HEIGHT, _TOP, _BOTTOM, _LETTER, _LINE = 450, 310, 12, 262, 7.5, 14
 # About so many fit along an axis with their labels apart.
@@ -36,6 +37,8 @@ _NARROWEST = 1e-12
 # More points would make a heavy page and a blot. A sample then has the most extreme ones too.
 _MOST_POINTS, _EXTREMES = 2000, 100
 _ROWS_NAMED = 3
+# In half lines: how far a name may stand from its point, and how far it goes to uncover one dot.
+_MOST_STEPS, _STEPS_FOR_A_DOT = 8, 4
 # The errors by size are shown up to at least this many standard errors above the lowest.
 _ERRORS_SHOWN = 5
 # Characters.
@@ -46,7 +49,7 @@ def escaped(words: str) -> str:
     return html.escape(printable(words))
 
 
-class _Axis:
+class Axis:
     """A range that starts and ends on a round number, and holds `values`.
 
     The `ticks` are 1, 2 or 5 times a power of ten apart, and there are at least two, also if all
@@ -65,10 +68,10 @@ class _Axis:
         self.labels, self.title = [number(tick, digits) for tick in self.ticks], title
 
 
-class _Chart:
+class Chart:
     """Shapes over a grid with two titled axes. A value outside an axis is drawn at its end."""
 
-    def __init__(self, across: _Axis, up: _Axis) -> None:
+    def __init__(self, across: Axis, up: Axis) -> None:
         self._across, self._up = across, up
         self._left = left = 28 + _LETTER * max(map(len, up.labels))
         self._right = right = _WIDTH - 6 - _LETTER * len(across.labels[-1]) / 2
@@ -102,7 +105,7 @@ class _Chart:
     def diagonal(self) -> None:
         ticks = self._across.ticks, self._up.ticks
         ends = [max(one[0] for one in ticks), min(one[-1] for one in ticks)]
-        self.line(ends, ends, _ORANGE, 1.5)
+        self.line(ends, ends, ORANGE, 1.5)
 
     def dot(self, x: float, y: float, style: str, tip: str) -> None:
         place = f'cx="{self.x(x)}" cy="{self.y(y)}"'
@@ -110,7 +113,7 @@ class _Chart:
 
     def rows(self, table: Table, places: Indices, xs: Array, ys: Array, rank: Array) -> None:
         """A dot for each of `places` in `table`, and the names of the highest by `rank`."""
-        self.shapes.append(f'<g fill="{_BLUE}" fill-opacity="0.55">')
+        self.shapes.append(f'<g fill="{BLUE}" fill-opacity="0.55">')
         for place in places.tolist():
             self.dot(xs[place], ys[place], 'r="2.8"', row_label(table, place))
         self.shapes.append("</g>")
@@ -122,21 +125,30 @@ class _Chart:
         for place in highest:
             x = self.x(xs[place])
             self._named.append((x - 4, x + 4, self.y(ys[place])))
+        dots = np.array([(self.x(xs[place]), self.y(ys[place])) for place in places.tolist()])
         for place, name in zip(highest, names, strict=True):
-            self._name(xs[place], ys[place], name)
+            self._name(xs[place], ys[place], name, dots)
 
-    def _name(self, across: float, up: float, name: str) -> None:
-        """Beside the point, towards the middle, and clear of the earlier names."""
+    def _name(self, across: float, up: float, name: str, dots: Array) -> None:
+        """As near the point as it can stand clear of the other names and of the dots."""
         x, y, length = self.x(across), self.y(up), _LETTER * width(name)
-        is_right = x < (self._left + self._right) / 2
-        start, height = (x + 7 if is_right else x - 7 - length), y
-        if start < 0 or start + length > _WIDTH:
-            return
-        while any(
-            abs(height - other) < _LINE and start < end and begin < start + length
-            for begin, end, other in self._named
+        options = []
+        for is_right, step in itertools.product(
+            (True, False), range(-_MOST_STEPS, _MOST_STEPS + 1)
         ):
-            height += _LINE / 2 if y < (_TOP + _BOTTOM) / 2 else -_LINE / 2
+            start, height = (x + 7 if is_right else x - 7 - length), y + step * _LINE / 2
+            if start < self._left or start + length > _WIDTH or not 6 < height < _BOTTOM:
+                continue
+            names = sum(
+                abs(height - other) < _LINE and start < end and begin < start + length
+                for begin, end, other in self._named
+            )
+            apart = np.abs(dots - [start + length / 2, height])
+            covered = int((apart < [length / 2 + 3, _LINE / 2 + 2]).all(axis=1).sum())
+            options.append((names, _STEPS_FOR_A_DOT * covered + abs(step), is_right, start, height))
+        if not options:
+            return
+        *_, is_right, start, height = min(options)
         self._named.append((start, start + length, height))
         end = x + 7 if is_right else x - 7
         ring = f'<circle cx="{x}" cy="{y}" r="4" fill="none" stroke="currentColor"/>'
@@ -154,28 +166,29 @@ def _text(x: float, y: float, words: str, anchor: str = "middle") -> str:
     return f'<text x="{x}" y="{y + 4}" text-anchor="{anchor}">{escaped(words)}</text>'
 
 
-def _sample(rows: Table, places: Indices) -> tuple[Indices, str]:
+def sample(rows: Table, places: Indices) -> tuple[Indices, str]:
     """Those of `places` to draw, and a sentence if they are not all."""
     if len(places) <= _MOST_POINTS:
         return places, ""
     spaced = np.linspace(0, len(places) - 1, _MOST_POINTS - 2 * _EXTREMES).astype(np.intp)
-    sizes = (np.abs(np.nan_to_num(rows[key][places])) for key in ("studentized", "cooks_distance"))
+    keys = ("studentized", "cooks_distance") if "studentized" in rows else ("deviance_residual",)
+    sizes = (np.abs(np.nan_to_num(rows[key][places])) for key in keys)
     kept = np.unique(np.concatenate([spaced, *(np.argsort(one)[-_EXTREMES:] for one in sizes)]))
     return places[kept], f" It shows {len(kept):,} of {len(places):,} rows, with the most extreme."
 
 
-def _of_response(report: Report, word: str) -> str:
+def of_response(report: Report, word: str) -> str:
     response = printable(report.model._regression.design.response)
     return f"{word} {response if width(response) <= _LONGEST_NAME - 6 else 'value'}"
 
 
 def observed(report: Report) -> str:
     rows = report._rows
-    places, part = _sample(rows, np.arange(len(rows["row"])))
+    places, part = sample(rows, np.arange(len(rows["row"])))
     fitted, values = rows["fitted"], rows["fitted"] + rows["residual"]
     ends: Sequence[float] = [fitted.min(), fitted.max(), values.min(), values.max()]
-    titles = (_of_response(report, word) for word in ("Predicted", "Observed"))
-    chart = _Chart(*(_Axis(ends, title) for title in titles))
+    titles = (of_response(report, word) for word in ("Predicted", "Observed"))
+    chart = Chart(*(Axis(ends, title) for title in titles))
     chart.diagonal()
     chart.rows(rows, places, fitted, values, np.abs(rows["studentized"]))
     caption = (
@@ -189,13 +202,11 @@ def residuals(report: Report) -> str:
     rows = report._rows
     if not np.isfinite(rows["studentized"]).any():
         return ""
-    places, part = _sample(rows, np.arange(len(rows["row"])))
+    places, part = sample(rows, np.arange(len(rows["row"])))
     fitted, errors = rows["fitted"], rows["residual"]
-    across = _Axis([fitted.min(), fitted.max()], _of_response(report, "Predicted"))
-    chart = _Chart(
-        across, _Axis([errors.min(), errors.max(), 0], "Residual (observed - predicted)")
-    )
-    chart.line(across.ticks[[0, -1]], [0, 0], _ORANGE, 1.5)
+    across = Axis([fitted.min(), fitted.max()], of_response(report, "Predicted"))
+    chart = Chart(across, Axis([errors.min(), errors.max(), 0], "Residual (observed - predicted)"))
+    chart.line(across.ticks[[0, -1]], [0, 0], ORANGE, 1.5)
     chart.rows(rows, places, fitted, errors, rows["cooks_distance"])
     caption = (
         "The dots should form an even band around the line. A curve or a funnel means that the "
@@ -210,14 +221,14 @@ def quantiles(report: Report) -> str:
     if not (count := int(np.isfinite(values).sum())):
         return ""
     order = np.argsort(values, kind="stable")[:count]
-    places, part = _sample(rows, order)
+    places, part = sample(rows, order)
     shares, expected = np.empty(len(values)), np.full(len(values), np.nan)
     # Blom's plotting positions.
     shares[order] = (np.arange(1, count + 1) - 0.375) / (count + 0.25)
     expected[places] = [NormalDist().inv_cdf(share) for share in shares[places]]
-    chart = _Chart(
-        _Axis(expected[order[[0, -1]]], "Expected from a bell curve"),
-        _Axis([*values[order[[0, -1]]], -1, 1], "Residual, in typical errors"),
+    chart = Chart(
+        Axis(expected[order[[0, -1]]], "Expected from a bell curve"),
+        Axis([*values[order[[0, -1]]], -1, 1], "Residual, in typical errors"),
     )
     chart.diagonal()
     chart.rows(rows, places, expected, values, np.abs(values))
@@ -229,28 +240,29 @@ def quantiles(report: Report) -> str:
 
 
 def errors_by_size(report: Report) -> str:
-    table = report.by_size.table()
-    known = np.isfinite(table["mse"]) & np.isfinite(table["naive_mse"])
+    table, mean = report.by_size.table(), report.by_size._mean
+    known = np.isfinite(table[mean]) & np.isfinite(table[f"naive_{mean}"])
     if known.sum() < 2:
         return ""
-    sizes, mse, naive = (table[name][known] for name in ("size", "mse", "naive_mse"))
-    reach = np.nan_to_num(table["mse_standard_error"][known])
-    honest, naive, low, high = np.sqrt([mse, naive, np.maximum(0, mse - reach), mse + reach])
+    sizes, mse, naive = (table[name][known] for name in ("size", mean, f"naive_{mean}"))
+    reach = np.nan_to_num(table[f"{mean}_standard_error"][known])
+    means = np.array([mse, naive, np.maximum(0, mse - reach), mse + reach])
+    honest, naive, low, high = means if report._has_family else np.sqrt(means)
     is_chosen = sizes == report.model.size
     best = honest.argmin()
     keep = max([honest[best] + _ERRORS_SHOWN * (high[best] - honest[best]), *high[is_chosen]])
     top = ceiling(honest, keep) or max(*high, *naive)
-    up = _Axis([min(*low, *naive), top], "Typical error")
-    chart = _Chart(_Axis(sizes, "Number of columns", whole=True), up)
+    up = Axis([min(*low, *naive), top], "Mean deviance" if report._has_family else "Typical error")
+    chart = Chart(Axis(sizes, "Number of columns", whole=True), up)
     for size in sizes[is_chosen]:
         chart.line([size, size], up.ticks[[0, -1]], "#8883", 16)
     top = up.ticks[-1]
     # The naive figure is a ring, so that the two differ in print too.
     ring, dot = (
-        f'r="4.5" fill="none" stroke="{_ORANGE}" stroke-width="1.6"',
-        f'r="3.4" fill="{_BLUE}"',
+        f'r="4.5" fill="none" stroke="{ORANGE}" stroke-width="1.6"',
+        f'r="3.4" fill="{BLUE}"',
     )
-    for values, colour, style in ((naive, _ORANGE, ring), (honest, _BLUE, dot)):
+    for values, colour, style in ((naive, ORANGE, ring), (honest, BLUE, dot)):
         shown = values <= top
         for place in np.flatnonzero(shown[1:] & shown[:-1]):
             chart.line(sizes[place : place + 2], values[place : place + 2], colour, 1.5)
@@ -258,11 +270,11 @@ def errors_by_size(report: Report) -> str:
             chart.dot(size, value, style, f"size {size}: {number(value)}")
     for size, value, one, other in zip(sizes, honest, low, high, strict=True):
         if value <= top:
-            chart.line([size, size], [one, other], _BLUE, 1)
+            chart.line([size, size], [one, other], BLUE, 1)
         else:
             x = chart.x(size)
             corners = f"{x - 4},{_TOP + 7} {x + 4},{_TOP + 7} {x},{_TOP}"
-            chart.shapes.append(f'<polygon points="{corners}" fill="{_BLUE}"/>')
+            chart.shapes.append(f'<polygon points="{corners}" fill="{BLUE}"/>')
     caption = (
         "Lower is better. Blue dots are the honest error, with one standard error each way, and "
         "orange rings the naive one. The chosen size is shaded."

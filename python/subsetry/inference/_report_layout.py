@@ -11,13 +11,16 @@ import numpy as np
 
 from subsetry import _core
 from subsetry._common.formatting import counted, printable
+from subsetry._common.types import Array
 from subsetry._display.grid import Column, Grid
 from subsetry._display.numbers import aligned, number, on_the_point
 from subsetry._display.printing import Section, as_text
 from subsetry._results.equation import INTERCEPT
 from subsetry._results.model_printing import equation_lines
 from subsetry._results.row_names import row_name
+from subsetry.inference import _report_family as family
 from subsetry.inference._report_words import baseline_mse, rows_finding, verdict
+from subsetry.inference._results import fitted_by
 
 if TYPE_CHECKING:
     from subsetry.inference._report import Report
@@ -55,6 +58,9 @@ def origin(report: Report) -> str:
 
 
 def procedure(report: Report) -> str:
+    if report._has_family:
+        said = f"The procedure is {report.method}, for {report.model._regression.title}."
+        return f"{said} Seed {report.bootstrap.seed}. {family.LEFT_OUT}"
     r2, seed = number(report.model.r2, 3), report.bootstrap.seed
     return f"The procedure is {report.method}. R^2 is {r2}. Seed {seed}."
 
@@ -70,20 +76,23 @@ def status(report: Report) -> str:
 def prediction(report: Report) -> Part:
     validation, n = report.validation, report.model.n_rows
     labels = ["honest: search repeated in each fold", "naive: as if the subset were given"]
-    squares = [validation.mse, validation.naive_mse]
+    means = [validation.mean_deviance, validation.naive_mean_deviance]
     if report.model.size:
-        labels, squares = [*labels, "without any column"], [*squares, baseline_mse(report)]
+        plain = family.null_deviance(report) if report._has_family else baseline_mse(report)
+        labels, means = [*labels, "without any column"], [*means, plain]
+    mean = "mean deviance" if report._has_family else "mean square"
+    roots = [] if report._has_family else [_numbers("typical error", list(map(math.sqrt, means)))]
     blanks = [None] * (len(labels) - 1)
     columns = [
         Column("", labels),
-        _numbers("typical error", [math.sqrt(value) for value in squares]),
-        _numbers("mean square", squares),
+        *roots,
+        _numbers(mean, means),
         _numbers("standard error", [validation.standard_error / n, *blanks], 2),
         _numbers("Monte Carlo error", [validation.monte_carlo_error / n, *blanks], 2),
     ]
     lead = (
         f"{validation._scheme}, {counted(validation.replicates, 'training set')}. The last two "
-        "errors are those of the mean square."
+        f"errors are those of the {mean}."
     )
     return Part("Prediction error", lead, Grid(columns))
 
@@ -103,7 +112,8 @@ def coefficients(report: Report, rows: Sequence[int]) -> Part:
     def figures(name: str, intercept: float | None) -> list[float | None]:
         return [table[name][r] if table["chosen"][r] else None for r in rows] + [intercept] * last
 
-    plain = _numbers("least squares", figures("least_squares", model.intercept))
+    fit = fitted_by(model)
+    plain = _numbers(fit.replace("_", " "), figures(fit, model.intercept))
     cells = [cell if str(cell).strip() else "not chosen" for cell in plain.cells]
     columns = [
         Column("column", [printable(table["name"][row]) for row in rows] + [INTERCEPT] * last),
@@ -122,6 +132,32 @@ def coefficients(report: Report, rows: Sequence[int]) -> Part:
         f"that choose a column. {source}"
     )
     return Part("Columns and coefficients", lead, Grid(columns) if rows or last else None)
+
+
+def ratios(report: Report) -> Part | None:
+    model = report.model
+    if not (report._has_family and model.size) or (name := family.ratio_name(model)) is None:
+        return None
+    table, title = model.summary().coefficients, name.replace("_", " ")
+    is_finite = [one not in model.separated for one in model.names]
+
+    def figures(heading: str, values: Array) -> Column:
+        pairs = zip(values[-model.size :], is_finite, strict=True)
+        return _numbers(heading, [value if finite else math.nan for value, finite in pairs], 3)
+
+    with np.errstate(over="ignore"):
+        columns = [
+            Column("column", list(map(printable, model.names))),
+            figures(title, table[name]),
+            figures("lower", table["ratio_lower"]),
+            figures("upper", table["ratio_upper"]),
+            figures("corrected", np.exp(report.bootstrap.coef)),
+        ]
+    lead = (
+        f"One more unit of a column multiplies the {title.removesuffix(' ratio')} by its ratio. The "
+        "95% limits ignore the search, and so are too narrow."
+    )
+    return Part(f"{title.capitalize()}s", lead, Grid(columns))
 
 
 def _difference(leaves: Sequence[str], enters: Sequence[str]) -> tuple[str, ...]:
@@ -180,6 +216,7 @@ def rivals(report: Report) -> Part | None:
 
 def text(report: Report) -> str:
     parts = [
+        ratios(report),
         prediction(report),
         coefficients(report, listed_columns(report, _MOST_OTHERS, _NOTABLE_SHARE)),
         rows(report, _MOST_ROWS) if len(report.influential_rows["row"]) else None,

@@ -4,7 +4,9 @@ import numpy as np
 
 from subsetry._common.formatting import counted, listing
 from subsetry._criteria.lookup import lookup
+from subsetry._inputs.family_spec import GAUSSIAN
 from subsetry._results.size_limit import still_improving
+from subsetry.inference import _report_family
 from subsetry.inference._bootstrap import Resampled
 from subsetry.inference._cross_validation import CrossValidation
 from subsetry.inference._pacing import Stage
@@ -46,7 +48,10 @@ def cautions(
     study: Study, validated: CrossValidation, by_size: CrossValidation, bootstrap: Resampled
 ) -> list[str]:
     notes = []
-    if np.isnan(study.regression.full_variance):
+    if study.model.family != GAUSSIAN:
+        separated = max(validated.n_separated, by_size.n_separated), bootstrap.n_separated
+        notes += _report_family.cautions(study.model, separated)
+    elif np.isnan(study.regression.full_variance):
         notes.append(
             "The model with every column fits exactly, so whole rows were resampled, and no subset "
             "can be tested against it. A criterion then favours large models: limit the size."
@@ -55,7 +60,7 @@ def cautions(
         notes.append(
             f"The chosen terms overlap. Aliased, and so without a coefficient: {listing(aliased)}."
         )
-    if np.isnan(bootstrap.monte_carlo_error).any():
+    if np.isnan(bootstrap.monte_carlo_error).any() and not study.model.separated:
         notes.append(
             "Too few resamples chose the same subset to correct its coefficients reliably."
         )

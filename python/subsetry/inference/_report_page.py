@@ -10,6 +10,8 @@ from subsetry._common.formatting import counted
 from subsetry._display.grid import Column, Grid
 from subsetry._display.words import words
 from subsetry.inference import _report_charts as charts
+from subsetry.inference import _report_family as family
+from subsetry.inference import _report_family_charts as family_charts
 from subsetry.inference import _report_layout as layout
 from subsetry.inference import _report_words as plain
 from subsetry.inference._report_charts import escaped
@@ -138,8 +140,17 @@ def _equation(report: Report) -> list[str]:
     ]
 
 
+def _ratios(report: Report) -> list[str]:
+    if (part := layout.ratios(report)) is None:
+        return []
+    return [f"<h2>{part.title}</h2>", _paragraph(part.lead), _table(part.grid)]
+
+
 def _prediction(report: Report) -> list[str]:
     part = layout.prediction(report)
+    plots = (
+        family_charts.of_predictions(report) if report._has_family else [charts.observed(report)]
+    )
     lead = (
         "A model always looks better on the rows that chose it. The honest error below is "
         "measured on rows that the search never saw, and is the one to quote."
@@ -149,15 +160,18 @@ def _prediction(report: Report) -> list[str]:
         _paragraph(lead),
         _table(part.grid),
         _paragraph(part.lead, "small"),
-        _charts(charts.observed(report), charts.errors_by_size(report)),
+        _charts(*plots, charts.errors_by_size(report)),
     ]
 
 
 def _residuals(report: Report) -> list[str]:
+    plots = (
+        [family_charts.residuals] if report._has_family else [charts.residuals, charts.quantiles]
+    )
     return [
         "<h2>Do the errors look like chance?</h2>",
         _paragraph(plain.checks(report)),
-        _charts(charts.residuals(report), charts.quantiles(report)),
+        _charts(*(plot(report) for plot in plots)),
     ]
 
 
@@ -215,9 +229,12 @@ def _terms(report: Report) -> list[str]:
         for name, meaning in plain.METHODS.items()
         if name in report.method
     }
+    terms = plain.GLOSSARY
+    if report._has_family:
+        terms = {k: v for k, v in terms.items() if k not in family.UNUSED} | family.glossary(report)
     entries = "".join(
         f"<div><dt>{html.escape(term)}</dt><dd>{html.escape(meaning)}</dd></div>"
-        for term, meaning in sorted((plain.GLOSSARY | methods).items(), key=lambda t: t[0].lower())
+        for term, meaning in sorted((terms | methods).items(), key=lambda t: t[0].lower())
     )
     return [
         "<h2>What the terms mean</h2>",
@@ -229,7 +246,8 @@ def _terms(report: Report) -> list[str]:
 
 
 def fragment(report: Report) -> str:
-    sections = _opening, _equation, _prediction, _residuals, _rows, _columns, _rivals, _terms
+    evidence = _prediction, _residuals, _rows, _columns, _rivals
+    sections = _opening, _equation, _ratios, *evidence, _terms
     parts = [part for section in sections for part in section(report) if part]
     # These classes keep notebooks from reading text between dollar signs as mathematics.
     start = '<div class="subsetry tex2jax_ignore mathjax_ignore">'

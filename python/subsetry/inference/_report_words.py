@@ -13,6 +13,7 @@ from subsetry._common.types import Array
 from subsetry._display.numbers import number
 from subsetry._inputs.frames import FrameEncoder
 from subsetry._results.row_names import row_name
+from subsetry.inference import _report_family as family
 
 if TYPE_CHECKING:
     from subsetry.inference._report import Report
@@ -98,6 +99,8 @@ def baseline_mse(report: Report) -> float:
 
 def _explained(report: Report) -> float:
     """The share of the variation, on new rows, in whole percentage points as it is reported."""
+    if report._has_family:
+        return family.explained(report)
     return round(1 - report.validation.mse / (baseline_mse(report) or math.nan), 2)
 
 
@@ -111,13 +114,15 @@ def finding(report: Report) -> str:
         return f"The search found nothing among the {count} that helps to predict {response}."
     names = _joined(model.names)
     which = f"{model.size:,} of the {count}" + ("" if names is None else f": {names}")
-    for least, grade in _GRADES:
-        if _explained(report) >= least:
-            return f"{response} can be predicted {grade} from {which}."
+    grade = next((grade for least, grade in _GRADES if _explained(report) >= least), None)
+    if (grade := family.binary_grade(report) if model.family == "binomial" else grade) is not None:
+        return f"{response} can be predicted {grade} from {which}."
     return f"Do not rely on this model. It predicts {response} hardly or no better than a guess."
 
 
 def _accuracy(report: Report) -> str:
+    if report._has_family:
+        return family.accuracy(report)
     regression = report.model._regression
     guess = "the average" if regression.intercept else "zero"
     error, plain = (number(math.sqrt(v), 3) for v in (report.validation.mse, baseline_mse(report)))
@@ -174,6 +179,8 @@ def verdict(report: Report) -> list[str]:
         return [finding(report)]
     causes = ["The model shows what goes together, and not what causes what."]
     parts = [finding(report), _accuracy(report), _firmness(report), rows_finding(report)]
+    if report.model.separated:
+        parts.append("Some coefficients are infinite, so do not use the equation as it stands.")
     if not report.finished:
         parts.append("A time limit cut the work short, so these findings are rough.")
     return parts + (causes if report.model.size else [])
@@ -183,6 +190,7 @@ def reading(report: Report) -> str:
     """How to read the equation, by the example of its most stable column if that is a plain one."""
     model, design = report.model, report.model._regression.design
     said = "To predict, multiply each column by its coefficient and add up the results."
+    said = family.how_to_predict(model) if report._has_family else said
     if not model.size:
         return "The equation has no column, so it predicts the same for every row."
     # In a formula, one variable can stand in several terms, so none changes alone.
@@ -193,14 +201,16 @@ def reading(report: Report) -> str:
     variable, level = name, None
     if design.encoder is not None:
         variable, level = design.encoder.sources[model.columns[place]]
-    change = f"{number(abs(coef), 3)} {'higher' if coef > 0 else 'lower'}"
+    effect = f"makes the prediction {number(abs(coef), 3)} {'higher' if coef > 0 else 'lower'}"
+    if (change := family.effect(model, place) if report._has_family else effect) is None:
+        return said
     if level is None:
         case = f"one more unit of {name}"
     elif variable in model.reference_levels and not model.aliased:
         case = f"{name} in place of {variable}[{model.reference_levels[variable]}]"
     else:
         return said
-    return f"{said} For example, with the rest unchanged, {case} makes the prediction {change}."
+    return f"{said} For example, with the rest unchanged, {case} {change}."
 
 
 def _ranks(values: Array) -> Array:
@@ -210,6 +220,8 @@ def _ranks(values: Array) -> Array:
 
 def checks(report: Report) -> str:
     """What the residuals show: rows far off, and errors whose size follows the prediction."""
+    if report._has_family:
+        return family.checks(report)
     rows = report._rows
     known = np.flatnonzero(np.isfinite(rows["studentized"]))
     if not len(known):

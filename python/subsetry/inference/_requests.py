@@ -4,16 +4,47 @@ The core's `resampling` module says what each one means. Columns are places in t
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Literal, Self, TypeAlias
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self, TypeAlias
 
-from subsetry._common.types import Array
+from subsetry._common.types import Array, Indices
 from subsetry._constraints.placed import PlacedConstraints
+from subsetry._inputs import Data
+from subsetry._inputs.family_spec import TIES, FamilySpec
 
 #: The predictors, the response and the weights.
 Rows: TypeAlias = tuple[Array, Array, Array | None]
 #: The chosen subset, and the leading subset of each size.
 Choice: TypeAlias = tuple[list[int], list[list[int]]]
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """What a procedure searches when there is a family, in place of a factorization."""
+
+    data: Data
+    #: Without its vectors, which `data` has. A shape of None is estimated anew in each sample.
+    spec: FamilySpec
+    missing: str
+
+    def part(self, rows: Indices) -> Self:
+        """Some rows, which may repeat."""
+        data = self.data
+        weights = None if data.weights is None else data.weights[rows]
+        companions = {name: values[rows] for name, values in data.companions.items()}
+        data = replace(data, x=data.x[rows], y=data.y[rows], weights=weights, rows=None)
+        return replace(self, data=replace(data, companions=companions))
+
+    def answering(self, y: Array, event: Array | None) -> Self:
+        """The same rows with another response."""
+        companions = {**self.data.companions, **({} if event is None else {"event": event})}
+        return replace(self, data=replace(self.data, y=y, companions=companions))
+
+    def keywords(self) -> dict[str, Any]:
+        """The options of a search on `data`."""
+        spec = self.spec
+        options = {"family": spec.family, "link": spec.link, "theta": spec.theta}
+        return options | {"ties": spec.ties or TIES[0], "missing": self.missing}
 
 
 @dataclass(frozen=True)
@@ -52,6 +83,14 @@ class Residuals:
 
 
 @dataclass(frozen=True)
+class Parametric:
+    """A family's response, drawn anew at this linear predictor. The core never sees it."""
+
+    eta: Array
+    dispersion: float
+
+
+@dataclass(frozen=True)
 class NoiseColumns:
     """The data with `count` more predictors, of pure noise."""
 
@@ -87,7 +126,9 @@ class Folds:
     shuffled: bool
 
 
-Draw: TypeAlias = Normal | Permutation | Residuals | NoiseColumns | Pairs | Split | Folds
+Draw: TypeAlias = (
+    Normal | Permutation | Residuals | Parametric | NoiseColumns | Pairs | Split | Folds
+)
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from subsetry._common.immutable import read_only
 from subsetry._common.types import Array, Indices
 from subsetry._display.printing import PrintableResult
 from subsetry._display.table import Table, objects
+from subsetry._inputs.family_spec import GAUSSIAN
 from subsetry._least_squares.fit import centred_prediction
 from subsetry._least_squares.reduced_data import ReducedData
 from subsetry._results.equation import Equation, Terms
@@ -35,24 +36,33 @@ class Simulated:
         a procedure never picks a dependent subset, and a factor does without the levels it lacks.
     n_failed : int
         Replicates in which the procedure could choose nothing. They are left out.
+    n_separated : int
+        With a family, the replicates in which a model had infinite coefficients.
     """
 
     replicates: int
     seed: int
     n_deficient: int
     n_failed: int
+    n_separated: int = 0
 
     def _record(self, noun: str = "replicate", *, random: bool = True) -> str:
         notes = [counted(self.replicates, noun)]
         notes += [f"seed {self.seed}"] if random else []
         notes += [f"{self.n_deficient:,} rank-deficient"] if self.n_deficient else []
         notes += [f"{self.n_failed:,} failed"] if self.n_failed else []
+        notes += [f"{self.n_separated:,} separated"] if self.n_separated else []
         return ", ".join(notes)
 
 
 def described(model: Model) -> str:
     aliased = f" (aliased: {', '.join(model.aliased)})" if model.aliased else ""
     return printable((", ".join(model.names) or "no column") + aliased)
+
+
+def fitted_by(model: Model) -> str:
+    """The name, in a table, of the uncorrected coefficients."""
+    return "least_squares" if model.family == GAUSSIAN else "maximum_likelihood"
 
 
 def unranked(sizes: Indices) -> str:
@@ -209,10 +219,12 @@ class Estimate(Equation, PrintableResult):
         )
 
     def table(self) -> Table:
-        """Return a row for each column: `least_squares`, `corrected` and `monte_carlo_error`."""
+        """Return a row for each column: `least_squares`, `corrected` and `monte_carlo_error`.
+
+        With a family, the first is `maximum_likelihood`.
+        """
         return Table(
-            name=objects(list(self.model.names)),
-            least_squares=self.model.coef,
+            {"name": objects(list(self.model.names)), fitted_by(self.model): self.model.coef},
             corrected=self.coef,
             monte_carlo_error=self.monte_carlo_error,
         )

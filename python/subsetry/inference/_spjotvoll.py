@@ -12,7 +12,9 @@ from subsetry._common.types import Array, Columns
 from subsetry._constraints.spec import ConstraintSpec
 from subsetry._display.printing import PrintableResult
 from subsetry._display.table import Table, objects
+from subsetry._families.family_data import least_squares_only
 from subsetry._inputs import predictors_like
+from subsetry._inputs.family_spec import GAUSSIAN
 from subsetry._inputs.spec import DataSpec
 from subsetry._least_squares.reduced_data import ReducedData
 from subsetry._problem.search_problem import SearchProblem
@@ -146,6 +148,8 @@ def _whitened(regression: ReducedData, order: list[int], triangle: Array, new_X:
 
 
 def _subset(regression: ReducedData, name: str, columns: Any, forced: list[int]) -> Model:
+    if isinstance(columns, Model) and columns.family != GAUSSIAN:
+        raise least_squares_only("spjotvoll", columns.family)
     design = regression.design
     given = design.resolve(name, columns.names if isinstance(columns, Model) else columns)
     if absent := sorted(set(given) - set(regression.columns)):

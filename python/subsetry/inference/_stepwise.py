@@ -14,7 +14,7 @@ from subsetry._solvers.heuristic import stopping_rules
 from subsetry._solvers.heuristic.forward_backward import backward, forward
 from subsetry._solvers.heuristic.stepwise import stepwise
 from subsetry._solvers.heuristic.stopping_rules import Pair
-from subsetry.inference._procedures import BuiltIn, Procedure
+from subsetry.inference._procedures import BuiltIn, Procedure, Source
 
 _SEARCHES: dict[str, Callable[..., Selection]] = {
     "forward": forward,
@@ -103,11 +103,9 @@ class _Walk(BuiltIn):
     def _ranking(self) -> str | float | None:
         return "bic" if self._has_no_rule() else self.criterion
 
-    def _run(self, factorization: Factorization, threads: int | None) -> Selection | Model:
+    def _run(self, source: Source, threads: int | None) -> Selection | Model:
         search = _SEARCHES[self._method]
-        selection = search(
-            factorization, **self._keywords(), **self._given_tests(), threads=threads
-        )
+        selection = self._call(search, source, **self._given_tests(), threads=threads)
         return by_bic(selection) if self._has_no_rule() else selection.final
 
 

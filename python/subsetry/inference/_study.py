@@ -24,7 +24,7 @@ from subsetry._results.selection import Selection
 from subsetry.errors import InputError, InputTypeError
 from subsetry.inference._engine import Job, Replicates, Runner, leaders, quiet
 from subsetry.inference._levels import levels
-from subsetry.inference._procedures import BestSubsets, BuiltIn, Procedure
+from subsetry.inference._procedures import BestSubsets, BuiltIn, Procedure, Source
 from subsetry.inference._requests import Draw, Folds, Measure, Native, Pairs, Rows, Split
 from subsetry.inference._stepwise import completed, warn_if_unstopped
 
@@ -74,6 +74,11 @@ class Study:
         self.regression = regression.restricted(columns)
         self.factorization = Factorization._of(replace(self.regression, is_reported=False))
 
+    @property
+    def source(self) -> Source:
+        """What a built-in procedure searches."""
+        return self.factorization
+
     def under(self, procedure: Procedure) -> "Study":
         """The same data under another procedure, which must have the same constraints."""
         other = copy.copy(self)
@@ -84,13 +89,19 @@ class Study:
 
     @cached_property
     def _observed(self) -> tuple[Model, dict[int, Model]]:
-        factorization, procedure = self.factorization, self.procedure
+        procedure = self.procedure
         with self.runner.searching():
             if isinstance(procedure, BuiltIn):
-                chosen, by_size = leaders(procedure._result(factorization, self.runner.threads))
+                chosen, by_size = leaders(procedure._result(self.source, self.runner.threads))
             else:
-                chosen, by_size = leaders(result := procedure(factorization))
+                chosen, by_size = leaders(result := procedure(self.factorization))
                 warn_if_unstopped(procedure, result)
+        if chosen.family != self.regression.family:
+            raise InputError(
+                f"procedure returned a model with family={chosen.family!r}, but {self.name} was "
+                "called for least squares. Only cross_validate, bootstrap and report serve a "
+                "family: pass it to them, with a procedure such as BestSubsets()."
+            )
         if chosen._regression.design is not self.regression.design:
             warn(
                 "procedure returned a fit to other data than the Factorization that it was given. "

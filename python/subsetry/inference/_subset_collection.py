@@ -14,6 +14,8 @@ from subsetry import _core
 from subsetry._common.types import Array, Columns
 from subsetry._display.printing import PrintableResult, Section, with_rows
 from subsetry._display.table import Table, objects
+from subsetry._families.family_data import least_squares_only
+from subsetry._inputs.family_spec import GAUSSIAN
 from subsetry._least_squares.reduced_data import ReducedData
 from subsetry._problem.search_problem import SearchProblem
 from subsetry._results.model import Model, aliased_column
@@ -122,6 +124,8 @@ class SubsetCollection(PrintableResult):
         return iter(self.models)
 
     def __contains__(self, columns: Columns | Model) -> bool:
+        if isinstance(columns, Model) and columns.family != GAUSSIAN:
+            raise least_squares_only("This collection of subsets", columns.family)
         given = columns.names + columns.aliased if isinstance(columns, Model) else columns
         return tuple(sorted(self._regression.design.resolve("A subset", given))) in self._subsets
 

@@ -17,9 +17,9 @@ if TYPE_CHECKING:
 
 def errors_by_size(result: CrossValidation, ax: Axes | None) -> Axes:
     best, simplest = result._places()
-    table = result.table()
-    sizes, mse, naive = table["size"], table["mse"], table["naive_mse"]
-    spread = np.nan_to_num(table["mse_standard_error"])
+    table, mean = result.table(), result._mean
+    sizes, mse, naive = table["size"], table[mean], table[f"naive_{mean}"]
+    spread = np.nan_to_num(table[f"{mean}_standard_error"])
     ax = _axes.axes(ax)
     label = "cross-validated" + ", with one standard error" * bool(spread.any())
     ax.plot(sizes, mse, "o-", color=_axes.MAIN, ms=5, label=label)
@@ -33,7 +33,8 @@ def errors_by_size(result: CrossValidation, ax: Axes | None) -> Axes:
         bottom = np.nanmin([*naive, mse[best] - spread[best]])
         _axes.cut_off(ax, sizes, mse, bottom, top)
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
-    ax.set(xlabel=_axes.SIZE, ylabel="Mean squared error of prediction", title=result._scheme)
+    ylabel = "Mean squared error of prediction" if mean == "mse" else "Mean held-out deviance"
+    ax.set(xlabel=_axes.SIZE, ylabel=ylabel, title=result._scheme)
     _axes.caution(ax, result.notes)
     _axes.legend(ax)
     return ax

@@ -9,6 +9,7 @@ from subsetry._common.formatting import counted, printable
 from subsetry._common.types import Array, Indices
 from subsetry._criteria.base import Criterion
 from subsetry._criteria.lookup import lookup
+from subsetry._inputs.family_spec import GAUSSIAN
 from subsetry._results.model import Model
 from subsetry._results.selection import Selection
 from subsetry._results.selection_printing import Choice, default_choice, limit_notes
@@ -18,6 +19,7 @@ from subsetry.plot._axes import ensure_kind
 _LONGEST_LIST = 48
 _IN_WORDS = {
     "rss": "Residual sum of squares (RSS)",
+    "deviance": "Deviance",
     "r2": "Share of variation explained (R²)",
     "adjusted_r2": "Share of variation explained (adjusted R²)",
     "s2": "Residual variance (s²)",
@@ -75,16 +77,17 @@ class Scores:
 
 
 def is_rss(criterion: object) -> bool:
-    return isinstance(criterion, str) and criterion.strip().lower() == "rss"
+    return isinstance(criterion, str) and criterion.strip().lower() in ("rss", "deviance")
 
 
 def scores(selection: Selection, criterion: Any, choice: Choice | None = None) -> Scores:
     """`choice` takes the place of the criterion's own. The RSS has the selection's."""
     ensure_kind("selection", selection, Selection, "Pass the result of a search.")
+    objective = selection._regression.objective
     if is_rss(criterion):
-        table, label, rising = selection.table([]), _IN_WORDS["rss"], False
-        values = table["rss"]
-        choice = choice or default_choice(selection) or Choice(selection.select("r2"), "RSS")
+        table, label, rising = selection.table([]), _IN_WORDS[objective], False
+        values, short = table[objective], "RSS" if objective == "rss" else objective
+        choice = choice or default_choice(selection) or Choice(selection.select("r2"), short)
     else:
         known, choice = lookup(criterion), choice or Choice.by(selection, criterion)
         table, label, rising = (
@@ -93,6 +96,8 @@ def scores(selection: Selection, criterion: Any, choice: Choice | None = None) -
             known.higher_is_better,
         )
         values = table[known.name]
+        if known.name == "r2" and selection.family != GAUSSIAN:
+            label = "Share of deviance explained"
     sizes, losses = table["size"], np.where(np.isnan(values), np.inf, -values if rising else values)
     order = np.lexsort((losses, sizes))
     leaders = order[np.unique(sizes[order], return_index=True)[1]]

@@ -70,7 +70,7 @@ def test_a_logistic_report_judges_by_held_out_predictions():
     [
         (COUNTS, {"family": "poisson"}, "Rate ratios"),
         (1 + COUNTS, {"family": "gamma", "time_limit": 600}, "Observed against predicted"),
-        (1 + COUNTS, {"family": "cox", "event": FOLDS != np.arange(N) % 5}, "Kaplan-Meier"),
+        (1 + COUNTS, {"family": "cox", "event": np.arange(N) % 5 > 0}, "Kaplan-Meier"),
     ],
     ids=["poisson", "gamma", "cox"],
 )

@@ -106,6 +106,24 @@ def test_each_training_set_estimates_its_own_shape():
     assert result.error == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("kind", "rule"),
+    [("Forward", {"criterion": "aic"}), ("Backward", {"alpha_remove": 0.1}), ("Stepwise", {})],
+)
+def test_a_walk_is_repeated_in_each_fold(kind, rule):
+    chances, walk = np.empty(N), getattr(ss, kind.lower())
+    for fold in range(3):
+        test = fold == FOLDS
+        columns = list(walk(X[~test], BINARY[~test], family="binomial", **rule).final.columns)
+        fit = sm.Logit(BINARY[~test], design(~test, columns)).fit(disp=0)
+        chances[test] = fit.predict(design(test, columns))
+    procedure = getattr(inference, kind)(**rule)
+    result = inference.cross_validate(
+        X, BINARY, family="binomial", procedure=procedure, folds=FOLDS
+    )
+    assert result.error == pytest.approx(F.Binomial().deviance(BINARY, chances))
+
+
 def test_random_folds_share_out_a_rare_class():
     y = (np.arange(N) % 18 == 0) * 1
     for seed in range(5):
@@ -226,5 +244,8 @@ def test_what_is_only_for_least_squares_refuses_a_family():
     ):
         with pytest.raises(InputError, match="family='binomial'"):
             call()
+    for method in (inference.jackknife, ss.paths.lasso, ss.bayes.average, ss.audit):
+        with pytest.raises(InputTypeError, match="only for least squares"):
+            method(X, BINARY, family="binomial")
     with pytest.raises(InputTypeError, match="BestSubsets"):
         inference.cross_validate(X, BINARY, family="binomial", procedure=ss.best_subsets)

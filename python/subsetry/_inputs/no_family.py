@@ -26,7 +26,8 @@ def refuses_family(function: Callable[_Parameters, _Result]) -> Callable[_Parame
                 name = function.__qualname__.removesuffix(".__init__")
                 raise InputTypeError(
                     f"{name} is only for least squares, so it takes no {option}. With a family, "
-                    "use best_subsets, forward, backward or stepwise."
+                    "use best_subsets, forward, backward or stepwise, and in inference "
+                    "cross_validate, bootstrap or report."
                 )
         return function(*args, **options)
 

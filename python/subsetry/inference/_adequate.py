@@ -12,6 +12,7 @@ from subsetry._common.formatting import counted
 from subsetry._common.types import Array, Columns, Groups, Requires
 from subsetry._constraints.spec import ConstraintSpec
 from subsetry._display.table import Table
+from subsetry._inputs.no_family import refuses_family
 from subsetry._inputs.spec import DataSpec
 from subsetry._problem.search_problem import SearchProblem
 from subsetry._results.model import Model
@@ -84,6 +85,7 @@ class AdequateSubsets(SubsetCollection):
         return [heading], self.minimal
 
 
+@refuses_family
 def adequate_subsets(
     X: Any,
     y: Any = None,

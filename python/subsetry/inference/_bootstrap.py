@@ -16,6 +16,7 @@ from subsetry._display.table import Table
 from subsetry._families.family_data import least_squares_only
 from subsetry._families.likelihood import Likelihood
 from subsetry._inputs.family_spec import FamilySpec
+from subsetry._inputs.no_family import refuses_family
 from subsetry._inputs.spec import DataSpec
 from subsetry._results.equation import Terms
 from subsetry._results.glm_model import GlmModel
@@ -282,6 +283,7 @@ def _residuals(study: Study) -> Residuals:
     return Residuals(basis, pool - pool.mean())
 
 
+@refuses_family
 def jackknife(
     X: Any,
     y: Any = None,

@@ -17,6 +17,7 @@ from subsetry._common import validation
 from subsetry._common.types import Array, Indices
 from subsetry._common.warnings import warn
 from subsetry._display.table import Table
+from subsetry._inputs.no_family import refuses_family
 from subsetry._inputs.spec import DataSpec
 from subsetry._runtime.progress import Reporter
 from subsetry.errors import ConvergenceWarning, InputError
@@ -187,6 +188,7 @@ class _Solver:
         )
 
 
+@refuses_family
 def forward_correction(
     X: Any,
     y: Any = None,
@@ -291,6 +293,7 @@ def _forward_order(study: Study) -> tuple[list[int], int]:
     return order, forced
 
 
+@refuses_family
 def conditional_likelihood(
     X: Any,
     y: Any = None,

@@ -18,6 +18,7 @@ from subsetry._display.printing import PrintableResult, Section
 from subsetry._display.table import Table, grid_of
 from subsetry._families.family_data import FamilyData, least_squares_only
 from subsetry._inputs.family_spec import GAUSSIAN, FamilySpec
+from subsetry._inputs.no_family import refuses_family
 from subsetry._inputs.spec import DataSpec
 from subsetry._inputs.splits import RandomFolds, Splits
 from subsetry._results.model import Model
@@ -129,7 +130,8 @@ class CrossValidation(Simulated, PrintableResult):
             raise InputError(f"{error} Use {name.replace('mse', 'mean_deviance')}.")
 
     def _forecasts(self) -> Forecasts:
-        assert self._held_out is not None and isinstance(self.model._regression, FamilyData)
+        assert self._held_out is not None
+        assert isinstance(self.model._regression, FamilyData)
         rows, eta = self._held_out
         return Forecasts.of(self.model._regression.likelihood.outcome.part(rows), eta)
 
@@ -320,8 +322,8 @@ def cross_validate(
         As in `subsetry.best_subsets`. The error is then the held-out deviance, and `procedure` must
         be a built-in one. Random folds are stratified by a binary response, or by `event`. For
         "cox", a fold's error is what its rows add to the deviance of the training rows (Verweij and
-        van Houwelingen). A separated model predicts by Firth's refit. Without `theta`, each training
-        set estimates its own, and that of all the rows only sets the scale of the deviance.
+        van Houwelingen). A separated model predicts by Firth's refit. Without `theta`, each
+        training set estimates its own, and that of all the rows only scales the deviance.
     procedure : callable
         From a Factorization to a Model or a Selection. Of a Selection, the model that counts as
         chosen is its `final` one, which after an exact search is ``select()``. On a path that no
@@ -424,6 +426,7 @@ def validate(study: Study, folds: Splits | RandomFolds, repeats: int) -> CrossVa
     return replace(result, _null_error=null_error, _held_out=(places, eta))
 
 
+@refuses_family
 def leave_many_out(
     X: Any,
     y: Any = None,

@@ -178,7 +178,7 @@ class _HeldOut:
         return np.asarray(estimate.level + linear + self._tested.outcome.offset)
 
     def deviance(self, places: list[int], estimate: Estimate) -> float:
-        """A partial likelihood is no sum over rows. There it is what the rows add to the others'."""
+        """A partial likelihood is no sum over rows. There it is what these rows add."""
         if isinstance(outcome := self._tested.outcome, RowwiseOutcome):
             # The core works in logarithms, where a chance would underflow.
             at = replace(outcome, offset=self.predictor(places, estimate))

@@ -29,7 +29,7 @@ _EXACT_FIT = 1e-9
 # By measure, what becomes of a replicate with infinite coefficients.
 _IF_SEPARATED = {
     "error": "Such a model predicts the held-out rows by Firth's refit.",
-    "fit": "They count in the frequencies, but infinite coefficients are left out of the correction.",
+    "fit": "They count in the frequencies, but the correction uses only finite coefficients.",
 }
 
 
@@ -44,9 +44,9 @@ class FamilyStudy(Study):
         assert spec.family is not None
         if not isinstance(procedure, BuiltIn):
             raise InputTypeError(
-                f"With family={spec.family.family!r}, procedure must be an instance of BestSubsets, "
-                f"Forward, Backward or Stepwise, not {procedure!r}. A function would get a "
-                "Factorization, which is only for least squares."
+                f"With family={spec.family.family!r}, procedure must be an instance of "
+                f"BestSubsets, Forward, Backward or Stepwise, not {procedure!r}. A function would "
+                "get a Factorization, which is only for least squares."
             )
         self.name, self.procedure, self.runner, self._given = name, procedure, runner, X
         source = DataSource(X, y, spec, procedure.exclude)

@@ -12,6 +12,7 @@ from subsetry._common import validation
 from subsetry._common.formatting import counted
 from subsetry._common.types import Array, Columns, Groups, Requires
 from subsetry._constraints.spec import ConstraintSpec
+from subsetry._inputs.no_family import refuses_family
 from subsetry._inputs.spec import DataSpec
 from subsetry._problem.search_problem import SearchProblem
 from subsetry._results.model import Model
@@ -113,6 +114,7 @@ def _ratios_at(
     return np.asarray(np.maximum(1.0, np.concatenate(found)))
 
 
+@refuses_family
 def mccabe_arvesen(
     X: Any,
     y: Any = None,

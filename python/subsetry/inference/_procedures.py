@@ -19,6 +19,7 @@ from subsetry._criteria.lookup import lookup
 from subsetry._factorization import Factorization
 from subsetry._inputs import Design
 from subsetry._inputs.design import listed
+from subsetry._inputs.family_spec import GAUSSIAN
 from subsetry._least_squares.reduced_data import ReducedData
 from subsetry._results.model import Model
 from subsetry._results.selection import Selection
@@ -137,7 +138,7 @@ class BuiltIn(ABC):
         """Whether it is a walk that nothing stops, so that BIC must choose along its path."""
         return False
 
-    def _thresholds(self) -> tuple[Pair | None, Pair | None]:
+    def _thresholds(self, family: str = GAUSSIAN) -> tuple[Pair | None, Pair | None]:
         """The F values and the levels at which a walk stops."""
         return None, None
 

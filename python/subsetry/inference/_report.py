@@ -304,7 +304,7 @@ def report(
     cautions = _report_notes.cautions(study, validated, by_size, bootstrap)
     return Report(
         model=study.model,
-        method=_in_words(procedure),
+        method=_in_words(procedure, family),
         validation=validated,
         by_size=by_size,
         bootstrap=bootstrap,
@@ -377,10 +377,10 @@ def _adequate(
     ]
 
 
-def _in_words(procedure: Procedure) -> str:
+def _in_words(procedure: Procedure, family: str) -> str:
     if not isinstance(procedure, BuiltIn):
         return "a given function"
-    search, (f_values, levels) = _SEARCHES[procedure._method], procedure._thresholds()
+    search, (f_values, levels) = _SEARCHES[procedure._method], procedure._thresholds(family)
     if procedure.size is not None:
         return f"{search} of size {procedure.size}"
     if procedure._has_no_rule():

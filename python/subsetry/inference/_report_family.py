@@ -41,9 +41,9 @@ _GLOSSARY = {
     "better.",
     "Deviance residual": "The signed root of a row's part of the misfit. Few are beyond 3.",
     "Linear predictor": "The right side of the equation.",
-    "Maximum likelihood, corrected": "Maximum likelihood gives the coefficients that fit these rows "
-    "best. A search favours columns that look strong by luck, and the corrected coefficients allow "
-    "for part of that.",
+    "Maximum likelihood, corrected": "Maximum likelihood gives the coefficients that fit these "
+    "rows best. A search favours columns that look strong by luck, and the corrected coefficients "
+    "allow for part of that.",
     "Ratio": "The factor by which one more unit of a column multiplies the odds, rate, mean or "
     "hazard. A ratio of 1 is no effect.",
 }
@@ -70,7 +70,8 @@ LEFT_OUT = (
 
 
 def outcome(report: Report) -> Outcome:
-    assert isinstance(regression := report.model._regression, FamilyData)
+    regression = report.model._regression
+    assert isinstance(regression, FamilyData)
     return regression.likelihood.outcome
 
 
@@ -112,7 +113,8 @@ def accuracy(report: Report) -> str:
     said += f" Without any column it would be {plain}"
     if (share := explained(report)) >= LEAST_SHARE:
         what = "the variation in risk" if report.model.family == "cox" else "the deviance"
-        said += f", so the model explains {f'about {share:.0%}' if share < 0.995 else 'over 99%'} of {what}"
+        percent = f"about {share:.0%}" if share < 0.995 else "over 99%"
+        said += f", so the model explains {percent} of {what}"
     if report.auc is None or math.isnan(report.auc):
         return f"{said}."
     case = "a success above a failure"
@@ -135,7 +137,8 @@ def effect(model: Model, place: int) -> str | None:
     if (name := ratio_name(model)) is None or model.separated:
         return None
     with np.errstate(over="ignore"):
-        return f"multiplies the {name.removesuffix('_ratio')} by {number(np.exp(model.coef[place]), 3)}"
+        ratio = np.exp(model.coef[place])
+    return f"multiplies the {name.removesuffix('_ratio')} by {number(ratio, 3)}"
 
 
 def checks(report: Report) -> str:
@@ -151,7 +154,8 @@ def checks(report: Report) -> str:
 
 def cautions(model: Model, n_separated: tuple[int, int]) -> list[str]:
     """`n_separated` counts the training sets, and then the bootstrap samples."""
-    assert isinstance(regression := model._regression, FamilyData)
+    regression = model._regression
+    assert isinstance(regression, FamilyData)
     notes, fitted = (
         [note[0].upper() + note[1:] for note in regression.notes],
         regression.likelihood.outcome,

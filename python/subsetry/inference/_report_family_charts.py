@@ -89,7 +89,9 @@ def kaplan_meier(rows: Cox) -> tuple[Array, Array]:
 
 
 def _survival(report: Report) -> str:
-    assert report.validation._held_out is not None and isinstance(whole := outcome(report), Cox)
+    whole = outcome(report)
+    assert isinstance(whole, Cox)
+    assert report.validation._held_out is not None
     tested, eta = report.validation._held_out
     thirds = np.searchsorted(np.quantile(eta, [1 / 3, 2 / 3]), eta)
     chart = Chart(Axis([0, whole.y.max()], "Time"), Axis([0, 1], "Share without an event"))

@@ -154,8 +154,8 @@ def ratios(report: Report) -> Part | None:
             figures("corrected", np.exp(report.bootstrap.coef)),
         ]
     lead = (
-        f"One more unit of a column multiplies the {title.removesuffix(' ratio')} by its ratio. The "
-        "95% limits ignore the search, and so are too narrow."
+        f"One more unit of a column multiplies the {title.removesuffix(' ratio')} by its ratio. "
+        "The 95% limits ignore the search, and so are too narrow."
     )
     return Part(f"{title.capitalize()}s", lead, Grid(columns))
 

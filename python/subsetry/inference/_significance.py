@@ -12,6 +12,7 @@ from subsetry._common.formatting import counted, printable
 from subsetry._common.types import Columns
 from subsetry._display.printing import PrintableResult
 from subsetry._display.table import Table
+from subsetry._inputs.no_family import refuses_family
 from subsetry._inputs.spec import DataSpec
 from subsetry._results.model import Model
 from subsetry.errors import InputError
@@ -110,6 +111,7 @@ def best_addition(study: Study) -> tuple[int, float, int]:
     return study.regression.columns[place], rss, int(np.isfinite(correlations).sum())
 
 
+@refuses_family
 def lack_of_fit_test(
     X: Any,
     y: Any = None,
@@ -180,6 +182,7 @@ def lack_of_fit_test(
     )
 
 
+@refuses_family
 def gilmour_test(
     X: Any,
     y: Any = None,

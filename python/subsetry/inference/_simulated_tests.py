@@ -9,6 +9,7 @@ import numpy as np
 
 from subsetry._common import validation
 from subsetry._common.types import Array, Columns
+from subsetry._inputs.no_family import refuses_family
 from subsetry._inputs.spec import DataSpec
 from subsetry._runtime.progress import Reporter
 from subsetry.errors import InputError
@@ -70,6 +71,7 @@ def compared(statistic: float, null: Array, alpha: float) -> dict[str, Any]:
     }
 
 
+@refuses_family
 def largest_f_test(
     X: Any,
     y: Any = None,
@@ -156,6 +158,7 @@ def largest_f_test(
     )
 
 
+@refuses_family
 def permutation_test(
     X: Any,
     y: Any = None,

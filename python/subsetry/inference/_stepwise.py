@@ -8,6 +8,7 @@ from typing import ClassVar, cast
 from subsetry._common.formatting import counted
 from subsetry._common.warnings import warn
 from subsetry._factorization import Factorization
+from subsetry._inputs.family_spec import GAUSSIAN
 from subsetry._results.model import Model
 from subsetry._results.selection import Selection
 from subsetry._solvers.heuristic import stopping_rules
@@ -94,8 +95,8 @@ class _Walk(BuiltIn):
     def _given_tests(self) -> dict[str, float | None]:
         return {name: getattr(self, name) for name in self._tests}
 
-    def _thresholds(self) -> tuple[Pair | None, Pair | None]:
-        return stopping_rules.check(**self._given_tests(), criterion=self.criterion)
+    def _thresholds(self, family: str = GAUSSIAN) -> tuple[Pair | None, Pair | None]:
+        return stopping_rules.check(**self._given_tests(), criterion=self.criterion, family=family)
 
     def _has_no_rule(self) -> bool:
         return self.size is None and self.criterion is None and not any(self._thresholds())
@@ -187,7 +188,7 @@ class Stepwise(_Walk):
     size : int, optional
         End at this size, whatever the tests say.
     criterion, f_enter, f_remove, alpha_enter, alpha_remove
-        As in `subsetry.stepwise`. By default F is 4 both ways.
+        As in `subsetry.stepwise`. By default F is 4 both ways, or with a family the level is 0.05.
     include, exclude, groups, requires, hierarchy, min_size, max_size
         As in `BestSubsets`.
 
@@ -217,8 +218,8 @@ class Stepwise(_Walk):
     _method = "stepwise"
     _tests = ("f_enter", "f_remove", "alpha_enter", "alpha_remove")
 
-    def _thresholds(self) -> tuple[Pair | None, Pair | None]:
-        given = super()._thresholds()
+    def _thresholds(self, family: str = GAUSSIAN) -> tuple[Pair | None, Pair | None]:
+        given = super()._thresholds(family)
         if any(given) or self.criterion is not None:
             return given
-        return (stopping_rules.USUAL_F, stopping_rules.USUAL_F), None
+        return stopping_rules.usual(family)

@@ -11,6 +11,7 @@ from subsetry._common import validation
 from subsetry._common.types import Array, Columns
 from subsetry._constraints.spec import ConstraintSpec
 from subsetry._display.table import Table
+from subsetry._inputs.no_family import refuses_family
 from subsetry._inputs.spec import DataSpec
 from subsetry.errors import InputError
 from subsetry.paths._path import Path
@@ -86,6 +87,7 @@ def _regress(problem: StandardizedProblem) -> ComponentPath:
     return ComponentPath("principal components", knots, coef, problem.rss(rss), problem, spectrum)
 
 
+@refuses_family
 def principal_components(
     X: Any,
     y: Any = None,

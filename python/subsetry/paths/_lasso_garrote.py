@@ -13,6 +13,7 @@ from subsetry._common.formatting import counted
 from subsetry._common.types import Array, Columns
 from subsetry._constraints.spec import ConstraintSpec
 from subsetry._display.table import Table, objects
+from subsetry._inputs.no_family import refuses_family
 from subsetry._inputs.spec import DataSpec
 from subsetry.errors import InputError
 from subsetry.paths._path import Path
@@ -178,6 +179,7 @@ def _whole_path(
     return path
 
 
+@refuses_family
 def lasso(
     X: Any,
     y: Any = None,
@@ -252,6 +254,7 @@ def lasso(
     return _whole_path("lasso", problem, standardize, max_size)
 
 
+@refuses_family
 def garrote(
     X: Any,
     y: Any = None,

@@ -17,7 +17,7 @@ KINDS = ("calibration", "roc")
 def ensure_binomial(kind: str, family: str) -> None:
     if family != "binomial":
         raise InputError(
-            f"kind={kind!r} is for family='binomial', and this has family={family!r}. Leave kind out."
+            f"kind={kind!r} is for family='binomial', not family={family!r}. Leave kind out."
         )
 
 

@@ -130,7 +130,7 @@ def _verdict(number: int) -> Verdict:
         elif case.route != "paused" or selection.optimal:
             expect(selection.optimal or "tolerance" in case.options, "there is no proof")
             _check_optimal(truth, selection)
-    except WrongError as error:
+    except (WrongError, InputError) as error:
         return replace(verdict, fault=f"{case.data.family}: {error}")
     return verdict
 

@@ -86,7 +86,8 @@ def _additive(
 
 def _r2() -> Criterion:
     def formula(regression: ReducedData, rss: Array, p: Array) -> Array:
-        return 1 - rss / (regression.total or np.nan)
+        # Small weights can make the deviance of a Cox model negative, and a share of it absurd.
+        return np.where(rss >= 0, 1 - rss / (regression.total or np.nan), np.nan)
 
     return Criterion("r2", "R^2", formula, "the response does not vary", higher_is_better=True)
 

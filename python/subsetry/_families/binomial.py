@@ -22,8 +22,9 @@ class Binomial(RowwiseOutcome):
         if trials is None:
             rule = "0 or 1, or one of two labels. For counts of successes, pass trials"
             return [("y", y, (y != 0) & (y != 1), rule)]
+        rule = "a whole number from 1. To leave out a row without trials, give it the weight 0"
         return [
-            ("trials", trials, (trials < 1) | (trials % 1 != 0), "a whole number from 1"),
+            ("trials", trials, (trials < 1) | (trials % 1 != 0), rule),
             ("y", y, (y < 0) | (y > trials) | (y % 1 != 0), "a whole number from 0 to trials"),
         ]
 

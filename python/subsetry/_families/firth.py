@@ -19,6 +19,8 @@ _MOST_HALVINGS = 60
 _CONVERGED = 1e-10
 # A shorter step changes the objective by less than its rounding, and is judged by the gradient.
 _UNCHECKED = 1e-5
+# After so many such steps without a shorter one, the gradient is only rounding.
+_MOST_IDLE = 10
 # Balances the truncation and the rounding of a difference of the fourth order, near 1e-12 each.
 _SPACING = 1e-3
 
@@ -35,14 +37,15 @@ def _penalty(likelihood: Likelihood, packed: Array) -> Array:
         return np.asarray(np.log(np.abs(triangle(root).diagonal())).sum() if is_finite else -np.inf)
 
 
-def _ascent(likelihood: Likelihood, packed: Array) -> tuple[Array, float]:
-    """The step of Fisher's scoring, and its length in standard errors."""
+def _ascent(likelihood: Likelihood, packed: Array) -> tuple[Array, float, Array]:
+    """The step of Fisher's scoring, its length in standard errors, and the gradient."""
     root, design, outcome = (
         likelihood.information_root(packed),
         likelihood.design,
         likelihood.outcome,
     )
-    inverse, scores = inverse_of(triangle(root)), likelihood.at(packed)[1]
+    upper = triangle(root)
+    inverse, scores = inverse_of(upper), likelihood.at(packed)[1]
     if isinstance(outcome, RowwiseOutcome):
         eta, leverages = design @ packed + outcome.offset, ((root @ inverse) ** 2).sum(axis=1)
         slopes = _derivative(lambda h: outcome.log_information(eta + h))
@@ -55,7 +58,7 @@ def _ascent(likelihood: Likelihood, packed: Array) -> tuple[Array, float]:
             lambda h: np.array([_penalty(likelihood, packed + h * v) for v in lines])
         )
         gradient = scores @ design @ inverse + slopes * reach
-    return inverse @ gradient, float(np.linalg.norm(gradient))
+    return inverse @ gradient, float(np.linalg.norm(gradient)), gradient @ upper
 
 
 def firth(likelihood: Likelihood) -> Estimate:
@@ -66,20 +69,23 @@ def firth(likelihood: Likelihood) -> Estimate:
 
     size = likelihood.x.shape[1]
     packed = np.append(np.zeros(size), likelihood.packed(likelihood.fits([[]])[0]))
-    value, (step, length) = objective(packed), _ascent(likelihood, packed)
+    value, (step, length, _) = objective(packed), _ascent(likelihood, packed)
+    shortest, idle = length, 0
     for _ in range(_MOST_STEPS):
-        if length <= _CONVERGED:
+        if length <= _CONVERGED or idle > _MOST_IDLE:
             break
         for share in 0.5 ** np.arange(_MOST_HALVINGS):
             moved = packed + share * step
             higher = objective(moved)
             if length <= _UNCHECKED or higher >= value + share * length**2 / 4:
                 further = _ascent(likelihood, moved)
-                if length > _UNCHECKED or further[1] < (1 - share / 4) * length:
+                if length > _UNCHECKED or further[2] @ step > -(length**2) / 2:
                     break
         else:
             break
-        packed, value, (step, length) = moved, higher, further
+        packed, value, (step, length, _) = moved, higher, further
+        idle = idle + 1 if shortest <= length <= _UNCHECKED else 0
+        shortest = min(shortest, length)
     return Estimate(
         deviance=likelihood.at(packed)[0],
         coef=packed[:size],

@@ -15,6 +15,8 @@ from subsetry.errors import InputError, InputTypeError
 # Entries checked at a time, so that a check allocates little.
 _BLOCK = 1 << 18
 
+TWO_LABELS = " A response of two labels is for family='binomial'."
+
 
 def is_sparse(values: object) -> bool:
     """Whether `values` is a SciPy sparse matrix or array. It imports nothing."""
@@ -78,6 +80,8 @@ def _from_objects(name: str, array: np.ndarray[tuple[int, ...], np.dtype[np.obje
             raise InputTypeError(
                 f"{name} holds {reprlib.repr(value)} at {where}, which is not a number. Convert it"
                 f"{'; or, if it is a category, pass a data frame' if factor else ''}."
+                + TWO_LABELS
+                * (name == "y" and isinstance(value, str))
             ) from None
     return result
 

@@ -85,6 +85,10 @@ def _variable(option: str, value: Any, frame: Frame | None, length: int) -> Vari
     """None unless `value` is a name, or has one dimension."""
     if (name := _name(option, value, frame)) is not None and frame is not None:
         return frame.need(name, "the response" if option == "y" else option)
+    if (table := as_frame(value)) is not None and len(names := list(table)) == 1:
+        # An array of it would lose the order of the categories.
+        arrays.vector(option, table[names[0]].values, length)
+        return table[names[0]]
     if np.isscalar(value) or not hasattr(value, "__len__"):
         return None
     if getattr(value, "ndim", 1) != 1 or (isinstance(value, list) and np.ndim(value[:1]) != 1):

@@ -12,7 +12,7 @@ from subsetry._common.formatting import listing, suggestion
 from subsetry._common.types import Array, Indices
 from subsetry._inputs import columns, dates, lazy, text
 from subsetry._inputs.alignment import ensure_aligned
-from subsetry._inputs.arrays import is_gap, is_sparse, matrix, numbers
+from subsetry._inputs.arrays import TWO_LABELS, is_gap, is_sparse, matrix, numbers
 from subsetry._inputs.rows import Labelled
 from subsetry.errors import InputError, InputTypeError
 
@@ -47,9 +47,10 @@ class Variable:
         counts = self.counts(rows := np.arange(len(self.values)))
         self.ensure_none_of(text.stray_words(counts), rows, or_factor=False)
         kind = "dates" if text.are_dates(counts) else "numbers"
+        is_binary = role == "The response" and len(counts) == 2
         raise InputTypeError(
             f"{role} must be numeric, but column {self.name!r} holds text or categories: "
-            f"{listing(self.levels)}. Convert it to {kind}."
+            f"{listing(self.levels)}. Convert it to {kind}.{TWO_LABELS * is_binary}"
         )
 
     def counts(self, rows: Indices) -> dict[str, int]:

@@ -20,7 +20,8 @@ _FEWEST_TIMED = 22
 
 def gap(rss: float, bound: float) -> float:
     """How much of `rss` a better subset could still take away."""
-    return max(0.0, 1 - bound / rss) if rss > 0 else 0.0
+    # Small weights can make the deviance of a Cox model negative.
+    return max(0.0, (1 - bound / rss) * math.copysign(1, rss)) if rss else 0.0
 
 
 @dataclass(frozen=True)

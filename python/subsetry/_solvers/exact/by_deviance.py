@@ -32,6 +32,9 @@ class DevianceSearches:
 
     def __call__(self, factor: _core.Factor) -> LocalSearch:
         outcome, request = self.likelihood.outcome, self.request
+        if self.likelihood.core.shift > 0:
+            # A share of the core's deviance would be a greater share of the one that is reported.
+            request = replace(request, tolerance=0.0)
         if not isinstance(outcome, Gamma) or request.penalties is None:
             return _core.Search.by_deviance(self.likelihood.core, factor, request, self.exhaustive)
         by_size = replace(request, penalties=None)

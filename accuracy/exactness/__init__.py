@@ -16,7 +16,7 @@ from accuracy.study import Options, Report, format_table
 
 _QUICK_PROBLEMS, _USUAL_PROBLEMS = 4_000, 30_000
 # So many problems of least squares come with one of a family, whose oracle is slower.
-_PER_FAMILY_PROBLEM = 5
+_PER_FAMILY_PROBLEM = 9
 # Fewer would not repay the start of the processes.
 _FEWEST_FOR_PROCESSES = 1_000
 _CHUNK = 100

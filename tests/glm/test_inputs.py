@@ -55,6 +55,9 @@ def test_a_value_out_of_range_is_named_with_its_row(kind, option, value):
         ("logit", {"y": np.zeros(120)}, "success"),
         ("logit", {"y": np.ones(120)}, "success"),
         ("logit", {"y": list("abc") * 40}, "3 levels"),
+        ("logit", {"y": np.ones((120, 2))}, "trials"),
+        ("gamma", {"weights": np.full(120, 1e-30)}, "weights"),
+        ("negative_binomial", {"theta": 1e-30}, "weights"),
         ("poisson", {"y": np.zeros(120)}, "zero"),
         ("poisson", {"offset": np.full(120, np.nan)}, "offset"),
         *(("logit", {"precision": v}, "least squares") for v in ("single", "extended")),
@@ -136,6 +139,13 @@ def test_a_row_without_trials_needs_the_weight_zero():
     close(
         [model.deviance, model.bic, *model.coef], [other.deviance, other.bic_llf, *other.params[1:]]
     )
+
+
+def test_one_number_of_trials_serves_every_row():
+    X, y, options = generated("logit", k=1)
+    expected = peer(X, 2 * y, trials=np.full(len(y), 5), **options).params[1:]
+    for data in (X, {"u": X[:, 0]}):
+        close(ss.best_subsets(data, 2 * y, trials=5, **options).best(1).coef, expected)
 
 
 def test_fractional_counts_and_a_forgotten_offset_warn():

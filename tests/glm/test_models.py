@@ -217,3 +217,22 @@ def test_firth_is_stationary_for_the_penalised_likelihood(kind):
     for step in 1e-5 * np.eye(len(found)):
         assert abs(objective(found + step) - objective(found - step)) < 2e-5 * 1e-7
         assert objective(found + 1e3 * step) < objective(found)
+
+
+@pytest.mark.parametrize("kind", ["logit", "gamma", "efron"])
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_extreme_units_change_only_the_scale(kind, unit):
+    X, y, options = generated(kind)
+    model, other = (
+        full_model(X * unit, y * unit ** (kind != "logit"), **options),
+        peer(X, y, **options),
+    )
+    close(model.coef * unit, other.params[-4:])
+    close(model.standard_errors * unit, other.bse[-4:])
+
+
+@pytest.mark.parametrize("kind", ["logit", "poisson"])
+def test_rows_of_zeros_have_diagnostics(kind):
+    X, y, options = generated(kind)
+    table = full_model(X, y, **options).diagnostics(X[y == 0], y[y == 0])
+    close(table["deviance_residual"], peer(X, y, **options).resid_deviance[y == 0])

@@ -47,8 +47,8 @@ class Binomial(RowwiseOutcome):
         return np.asarray(np.log(self._counts) + BINARY_LINKS[self.link].log_information(eta))
 
     def unit_deviances(self, eta: Array) -> Array:
-        from scipy.special import kl_div
+        from scipy.special import rel_entr
 
         (success, failure), counts = BINARY_LINKS[self.link].chances(eta), self._counts
-        both = kl_div(self.y, counts * success) + kl_div(counts - self.y, counts * failure)
+        both = rel_entr(self.y, counts * success) + rel_entr(counts - self.y, counts * failure)
         return np.asarray(2 * both)

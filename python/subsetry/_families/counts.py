@@ -17,6 +17,9 @@ class Counts(RowwiseOutcome):
     def degeneracy(self) -> str | None:
         return None if self.y.any() else "every count is zero"
 
+    def row_scale(self) -> float:
+        return float((self.weights * np.minimum(self.y, self.theta or np.inf)).mean())
+
 
 class Poisson(Counts):
     family = "poisson"
@@ -31,9 +34,11 @@ class Poisson(Counts):
         return eta
 
     def unit_deviances(self, eta: Array) -> Array:
-        from scipy.special import kl_div
+        from scipy.special import rel_entr
 
-        return np.asarray(2 * kl_div(self.y, mean_of_log(eta)))
+        # kl_div would lose digits in proportion to the count.
+        mean = mean_of_log(eta)
+        return np.asarray(2 * (rel_entr(self.y, mean) - (self.y - mean)))
 
 
 class NegativeBinomial(Counts):

@@ -78,6 +78,7 @@ class FamilyData(ReducedData):
         """Checks the response, and estimates any shape from the model with all of `columns`."""
         outcome, notes = outcome_of(spec, data), []
         outcome.ensure_in_range(data.design.response, data.rows)
+        outcome.ensure_fits()
         if isinstance(outcome, Counts) and (is_fraction := outcome.y % 1 != 0).any():
             warn(
                 f"family={spec.family!r} is for counts, but the response has fractions such as "

@@ -87,7 +87,8 @@ class Gamma(RowwiseOutcome):
         return list(map(below, falls))
 
     def moments(self, eta: Array) -> tuple[Array, Array]:
-        return (mean := mean_of_log(eta)), mean * mean
+        with np.errstate(over="ignore"):
+            return (mean := mean_of_log(eta)), mean * mean
 
     def log_information(self, eta: Array) -> Array:
         return np.zeros(len(eta))

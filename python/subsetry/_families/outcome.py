@@ -11,6 +11,9 @@ from typing import Any, ClassVar, Self
 from subsetry._common.types import Array, Mask
 from subsetry.errors import InputError
 
+# Far below this, the core would take every deviance for that of a perfect fit.
+_LEAST_SCALE = 1e-15
+
 
 @dataclass(frozen=True, eq=False)
 class Outcome(ABC):
@@ -56,6 +59,10 @@ class Outcome(ABC):
         """Why no predictor can matter, if none can."""
         return None
 
+    def row_scale(self) -> float:
+        """The order of a row's part of the deviance."""
+        return float(self.weights.mean())
+
     @abstractmethod
     def saturated(self) -> Array | float:
         """The log-likelihood of each row, at weight 1, in a model whose deviance is zero."""
@@ -78,8 +85,16 @@ class Outcome(ABC):
                     f"{name} is {values[at]:.15g} at row {at if rows is None else rows[at]}, but "
                     f"with family={self.family!r} it must be {rule}."
                 )
+
+    def ensure_fits(self) -> None:
+        """Rows in range can be measured against a model, and yet give nothing to fit one to."""
         if (reason := self.degeneracy()) is not None:
             raise InputError(f"With family={self.family!r} there is nothing to fit: {reason}.")
+        if (scale := self.row_scale()) < _LEAST_SCALE:
+            raise InputError(
+                f"A row's part of the likelihood is of the order {scale:.0e}, and the limit is "
+                f"{_LEAST_SCALE:g}. Multiply the weights by a large number."
+            )
 
 
 _VECTORS = ("y", "weights", "offset", "trials", "event", "strata")

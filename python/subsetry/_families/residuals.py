@@ -12,8 +12,12 @@ _FULL_LEVERAGE = 1e-9
 
 
 def pearson(likelihood: Likelihood, estimate: Estimate) -> Array:
-    assert isinstance(outcome := likelihood.outcome, RowwiseOutcome)
+    outcome = likelihood.outcome
+    assert isinstance(outcome, RowwiseOutcome)
     mean, variance = outcome.moments(estimate.predictor(likelihood.x) + outcome.offset)
+    if outcome.family == "gamma":
+        # The variance is the square of the mean, which need not be representable.
+        return np.asarray((outcome.y - mean) / mean * np.sqrt(outcome.weights))
     # A separated row has neither a residual nor a variance.
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(
@@ -25,7 +29,8 @@ def of_rows(
     likelihood: Likelihood, estimate: Estimate, errors: Array, dispersion: float, count: int
 ) -> dict[str, Array]:
     """`errors` are those of each row's predictor, and `count` is the number of coefficients."""
-    assert isinstance(outcome := likelihood.outcome, RowwiseOutcome)
+    outcome = likelihood.outcome
+    assert isinstance(outcome, RowwiseOutcome)
     eta, scale = estimate.predictor(likelihood.x) + outcome.offset, dispersion or np.nan
     misses, standard = outcome.y - outcome.moments(eta)[0], pearson(likelihood, estimate)
     leverage = outcome.weights * np.exp(outcome.log_information(eta)) * errors**2 / scale
@@ -46,7 +51,8 @@ def of_cox(likelihood: Likelihood, estimate: Estimate) -> dict[str, Array]:
     """The martingale residuals, under the model's handling of ties and the hazard of these rows."""
     from scipy.special import kl_div
 
-    assert isinstance(outcome := likelihood.outcome, Cox)
+    outcome = likelihood.outcome
+    assert isinstance(outcome, Cox)
     martingale = likelihood.at(estimate.coef)[1] / outcome.weights
     expected = np.maximum(outcome.is_event - martingale, 0)
     deviances = 2 * np.maximum(kl_div(outcome.is_event * 1.0, expected), 0)

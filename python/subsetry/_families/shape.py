@@ -16,7 +16,8 @@ def estimated_shape(full: Likelihood) -> float:
     """The root of the profile score, for the model with all the columns, which must be independent."""
     from scipy.optimize import brentq
 
-    assert isinstance(outcome := full.outcome, NegativeBinomial)
+    outcome = full.outcome
+    assert isinstance(outcome, NegativeBinomial)
 
     @cache
     def score(log_theta: float) -> float:

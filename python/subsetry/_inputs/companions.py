@@ -50,6 +50,8 @@ def read_companions(
     """
     values, columns, levels = {}, {}, dict(known.levels if known else {})
     for option, value in given.items():
+        if option == "trials" and validation.is_integer(value) and str(value) not in (frame or ()):
+            value = np.full(length, value)
         columns[option] = _name(option, value, frame)
         if option == "strata":
             variable = _variable(option, value, frame, length)
@@ -92,6 +94,11 @@ def _variable(option: str, value: Any, frame: Frame | None, length: int) -> Vari
     if np.isscalar(value) or not hasattr(value, "__len__"):
         return None
     if getattr(value, "ndim", 1) != 1 or (isinstance(value, list) and np.ndim(value[:1]) != 1):
+        if option == "y" and np.shape(value)[1:] == (2,):
+            raise InputError(
+                "y must be one column, not two. For counts of successes and failures, pass the "
+                "successes as y, and the sum of both as trials."
+            )
         if np.shape(value)[1:] != (1,):
             return None
         value = np.asarray(value)[:, 0]

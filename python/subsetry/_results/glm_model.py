@@ -39,6 +39,11 @@ from subsetry.errors import ConvergenceWarning, InputError, SeparationWarning
 _TYPICAL_PREDICTOR = 0.1
 
 
+def _norms(rows: Array) -> Array:
+    """Without the squares, which overflow or vanish for columns in extreme units."""
+    return np.asarray(np.hypot.reduce(rows, axis=1, initial=0.0))
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class GlmModel(Model):
     """A `Model` with a family. Its `rss` is the deviance. All that needs least squares is refused."""
@@ -114,11 +119,11 @@ class GlmModel(Model):
         """The standard error of the predictor of each row. For Cox it is against a row of zeros."""
         rows = x if self.family == "cox" else x - self._estimate.means
         rows = np.column_stack([rows, np.ones(len(x))]) if self._regression.intercept else rows
-        return np.asarray(math.sqrt(self.dispersion) * np.linalg.norm(rows @ self._inverse, axis=1))
+        return np.asarray(math.sqrt(self.dispersion) * _norms(rows @ self._inverse))
 
     @property
     def standard_errors(self) -> Array:
-        errors = math.sqrt(self.dispersion) * np.linalg.norm(self._inverse[: self.size], axis=1)
+        errors = math.sqrt(self.dispersion) * _norms(self._inverse[: self.size])
         errors[list(self._estimate.diverging)] = np.inf
         return read_only(errors)
 
@@ -215,7 +220,8 @@ class GlmModel(Model):
     def _baseline(self) -> Baseline:
         """For the centred predictor."""
         likelihood = self._likelihood()
-        assert isinstance(outcome := likelihood.outcome, Cox)
+        outcome = likelihood.outcome
+        assert isinstance(outcome, Cox)
         return outcome.baseline(self._estimate.predictor(likelihood.x) + outcome.offset)
 
     @property

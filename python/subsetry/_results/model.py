@@ -239,7 +239,7 @@ class Model(Equation, Tabular):
     def log_likelihood(self) -> float:
         """With all its constants, at the Gaussian variance or gamma dispersion that maximises it."""
         with np.errstate(divide="ignore"):
-            return -float(self._regression.minus_twice_log_likelihood(np.array(self.rss))) / 2
+            return 0 - float(self._regression.minus_twice_log_likelihood(np.array(self.rss))) / 2
 
     @cached_property
     def dispersion(self) -> float:

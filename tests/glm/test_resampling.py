@@ -223,6 +223,15 @@ def test_a_separated_training_set_predicts_by_firths_refit():
     assert result.mean_deviance == pytest.approx(-2 * np.log(0.5 / 4))
 
 
+def test_separated_data_is_resampled_from_firths_refit():
+    with pytest.warns(SubsetryWarning) as caught:
+        result = inference.bootstrap(X[:20], X[:20, 0] > 0, family="binomial", replicates=12)
+    assert {warning.filename for warning in caught} == {__file__}
+    # Draws from the infinite fit would all be separated.
+    assert 0 < result.n_separated < 12
+    assert np.isnan(result.coef).all()
+
+
 def test_a_sample_without_a_success_fails_and_is_counted():
     y, empty = (np.arange(N) == 0) * 1, inference.BestSubsets(size=0)
     with pytest.warns(SubsetryWarning, match="no trial is a success"):

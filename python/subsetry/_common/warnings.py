@@ -9,8 +9,9 @@ from typing import Any, NamedTuple, Self
 
 from subsetry.errors import SubsetryWarning
 
-# A frame of contextlib lies between a `with` statement of ours and the generator that it enters.
-_INTERNAL = ("subsetry", "contextlib")
+# A frame of contextlib lies between a `with` statement of ours and the generator that it enters,
+# and one of functools between a cached property and its reader.
+_INTERNAL = ("subsetry", "contextlib", "functools")
 _is_silenced = ContextVar("is_silenced", default=False)
 
 

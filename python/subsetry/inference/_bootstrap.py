@@ -244,7 +244,7 @@ def resampled(study: Study, resample: str, count: int) -> Resampled:
     if study.model.separated:
         # No correction makes an infinite coefficient finite.
         bias = error = np.full(study.model.size, np.nan)
-    kind = _ResampledFamily if isinstance(study.model, GlmModel) else Resampled
+    kind: type[Resampled] = _ResampledFamily if isinstance(study.model, GlmModel) else Resampled
     return kind(
         **replicates.record(),
         model=study.model,

@@ -104,6 +104,7 @@ class FamilyJob(Job):
 
     def _search(self, sample: Sample, threads: int) -> dict[int, GlmModel]:
         """The models to record, by their column in the outcomes."""
+        result: object
         if isinstance(procedure := self.procedure, BuiltIn):
             result = procedure._result(sample, threads)
         else:
@@ -120,13 +121,15 @@ class FamilyJob(Job):
 
     def _as_on_the_data(self, by_size: dict[int, Model]) -> dict[int, Model]:
         """A factor that has lost a level is smaller here, but counts as it does on the data."""
-        resized, factor = dict(by_size), self.regression.factor
-        for model in by_size.values():
-            if model._aliased:
-                resized[len(factor.basis(self.regression.places(model._all_columns))[0])] = model
-        if by_size and max(by_size) == (largest := by_size[max(by_size)])._regression.full.rank:
-            # These rows have no more to offer, so a larger size gets all that there is.
-            resized |= dict.fromkeys(range(largest.size, self.sizes), largest)
+        resized, regression = dict(by_size), self.regression
+        # The best fit comes last, and so prevails among those of one size on the data.
+        for model in sorted(by_size.values(), key=lambda model: -model.deviance):
+            basis = regression.factor.basis(regression.places(model._all_columns))[0]
+            resized[len(basis)] = model
+        if by_size and (largest := by_size[max(by_size)]).degrees_of_freedom > 0:
+            # If it has all the columns that are left, it stands for the larger sizes too.
+            spans_all = largest.size == largest._regression.full.rank
+            resized |= dict.fromkeys(range(largest.size, self.sizes * spans_all), largest)
         return resized
 
     def _score(

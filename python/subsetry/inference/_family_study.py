@@ -12,6 +12,7 @@ from subsetry._common.warnings import silenced, warn
 from subsetry._families import residuals
 from subsetry._families.cox import Cox
 from subsetry._families.family_data import FamilyData
+from subsetry._families.firth import firth
 from subsetry._inputs.spec import DataSpec
 from subsetry._inputs.splits import Splits
 from subsetry._problem.data_source import DataSource
@@ -88,13 +89,13 @@ class FamilyStudy(Study):
         return outcome.y.astype(np.intp) if is_binary else None
 
     def parametric(self) -> Parametric:
-        """The draw from the model with every column."""
+        """The draw from the model with every column, or from Firth's refit if that is separated."""
         regression = self.regression
         full = regression.likelihood.of_columns(
             regression.factor.basis(range(len(regression.columns)))[0]
         )
         [fit] = full.fits([range(full.x.shape[1])], self.runner.threads)
-        dispersion = 1.0
+        fit, dispersion = firth(full) if fit.is_separated and self.freedom > 0 else fit, 1.0
         if regression.family == "gamma" and self.freedom > 0:
             dispersion = float(np.sum(residuals.pearson(full, fit) ** 2)) / self.freedom
         is_exact = fit.deviance <= _EXACT_FIT * regression.total and regression.family != "cox"

@@ -39,7 +39,7 @@ def _lifetimes(outcome: Cox, eta: Array, rng: np.random.Generator) -> Cox:
         steps = np.searchsorted(baseline.log_hazards[own], needed[rows])
         times[rows] = np.append(baseline.times[own], np.inf)[steps]
     ends = _follow_up(outcome, rng)
-    return replace(outcome, y=np.minimum(times, ends), event=(times <= ends) * 1.0)
+    return replace(outcome, y=np.minimum(times, ends), event=(times <= ends).astype(np.float64))
 
 
 def _follow_up(outcome: Cox, rng: np.random.Generator) -> Array:

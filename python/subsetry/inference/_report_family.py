@@ -160,6 +160,8 @@ def cautions(model: Model, n_separated: tuple[int, int]) -> list[str]:
         [note[0].upper() + note[1:] for note in regression.notes],
         regression.likelihood.outcome,
     )
+    if notes and model.family == "negative_binomial":
+        notes.append("Each training set and bootstrap sample estimated its own theta.")
     if model.separated:
         notes.append(
             f"Some rows are predicted perfectly, so the coefficients of {listing(model.separated)} "

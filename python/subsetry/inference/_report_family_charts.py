@@ -96,7 +96,7 @@ def _survival(report: Report) -> str:
     thirds = np.searchsorted(np.quantile(eta, [1 / 3, 2 / 3]), eta)
     chart = Chart(Axis([0, whole.y.max()], "Time"), Axis([0, 1], "Share without an event"))
     for third, (colour, thick) in enumerate(_RISKS):
-        if (third == thirds).any():
+        if third in thirds:
             times, shares = _thinned(*kaplan_meier(whole.part(tested[thirds == third])))
             heights = np.append(1.0, shares).repeat(2)[:-1]
             chart.line(np.append(0, times.repeat(2)), heights, colour, thick)

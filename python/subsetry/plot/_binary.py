@@ -31,7 +31,9 @@ class Forecasts:
         distinct, places = np.unique(eta, return_inverse=True)
         trials, weights = 1.0 if outcome.trials is None else outcome.trials, outcome.weights
         parts = outcome.y * weights, (trials - outcome.y) * weights, trials + 0 * eta
-        sums = (np.bincount(places, part) for part in (*parts, trials * weights**2))
+        sums = (
+            np.bincount(places, part).astype(np.float64) for part in (*parts, trials * weights**2)
+        )
         return cls(mean(outcome.link, distinct), *sums)
 
     @property

@@ -67,7 +67,8 @@ def is_made_by_users(kind):
 def fields(kind):
     names = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
     if is_estimator(kind):
-        names = [name for name in vars(kind().fit(X, y)) if name.endswith("_")]
+        response = np.arange(len(y)) % 2 if kind is ss.sklearn.SubsetClassifier else y
+        names = [name for name in vars(kind().fit(X, response)) if name.endswith("_")]
     elif issubclass(kind, ss.errors.SearchInterrupted):
         names = list(inspect.signature(kind).parameters)
     return [name for name in names if not name.startswith("_")]

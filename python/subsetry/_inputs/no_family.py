@@ -10,7 +10,7 @@ from subsetry.errors import InputTypeError
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
 
-_OPTIONS = ("family", "link", "offset", "trials", "theta", "event", "strata", "ties")
+FAMILY_OPTIONS = ("family", "link", "offset", "trials", "theta", "event", "strata", "ties")
 
 
 def refuses_family(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
@@ -21,7 +21,7 @@ def refuses_family(function: Callable[_Parameters, _Result]) -> Callable[_Parame
 
     @functools.wraps(function)
     def checked(*args: _Parameters.args, **options: _Parameters.kwargs) -> _Result:
-        for option in _OPTIONS:
+        for option in FAMILY_OPTIONS:
             if option in options and option not in inspect.signature(function).parameters:
                 name = function.__qualname__.removesuffix(".__init__")
                 raise InputTypeError(

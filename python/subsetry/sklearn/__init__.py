@@ -8,7 +8,8 @@ from subsetry._common.optional_imports import require as _require
 
 _require("sklearn", extra="sklearn", purpose="subsetry.sklearn")
 
+from subsetry.sklearn._classifier import SubsetClassifier  # noqa: E402
 from subsetry.sklearn._shrinkage import ShrinkageRegressor  # noqa: E402
 from subsetry.sklearn._subsets import SubsetRegressor, SubsetSelector  # noqa: E402
 
-__all__ = ["ShrinkageRegressor", "SubsetRegressor", "SubsetSelector"]
+__all__ = ["ShrinkageRegressor", "SubsetClassifier", "SubsetRegressor", "SubsetSelector"]

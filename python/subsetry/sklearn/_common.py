@@ -21,16 +21,20 @@ from subsetry._common.types import Array
 from subsetry._common.warnings import Caller
 from subsetry._factorization import Factorization
 from subsetry._inputs import Data, Design, arrays, prepare
+from subsetry._inputs.design import Roles
+from subsetry._inputs.no_family import FAMILY_OPTIONS
 from subsetry._inputs.spec import DataSpec
 from subsetry._least_squares.reduced_data import ReducedData, reduce
 from subsetry._least_squares.refinement import Refinement
 from subsetry.errors import DependenceWarning, InputError, InputTypeError
+from subsetry.sklearn._matching import matched
+from subsetry.sklearn._responses import ensure_both_classes, two_classes
 
 # Up to here float64 holds every count exactly.
 _MOST_REPEATS = 2.0**53
 
-#: The library's arguments that `fit` sets from its data.
-_DATA = ("X", "y", "formula", "weights", "missing", "hierarchy")
+#: The library's arguments that `fit` sets from its data, or that would not follow a fold's rows.
+_DATA = ("X", "y", "formula", "weights", "missing", "hierarchy", *FAMILY_OPTIONS)
 # Rounding leaves an exact fit far less than this share of the total sum of squares.
 _EXACT_FIT = 1e-10
 
@@ -44,20 +48,64 @@ class Rows(NamedTuple):
     data: Data
     #: Whether the features have names of their own.
     named: bool
+    #: The labels for which `y` has 0 and 1, or None.
+    classes: Any
 
 
-def training_rows(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Rows:
-    """Check the rows, and record the names and the number of the features on `estimator`."""
+def training_rows(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    sample_weight: Any,
+    *,
+    labels: bool = False,
+) -> Rows:
+    """Check the `matched` rows, and record the names and the number of the features on `estimator`.
+
+    If y holds the `labels` of two classes, it becomes 0 and 1.
+    """
     x, y = validate_data(
-        estimator, X, y, accept_sparse="csr", dtype=np.float64, y_numeric=True, ensure_min_samples=2
+        estimator,
+        X,
+        y,
+        accept_sparse="csr",
+        dtype=np.float64,
+        y_numeric=not labels,
+        ensure_min_samples=2,
     )
     x = arrays.numbers("X", x)
-    if isinstance(sample_weight, numbers.Real):
-        sample_weight = np.full(len(x), sample_weight)
-    data = prepare(x, y, DataSpec(None, estimator.intercept, sample_weight, "raise"))
-    if (names := _names(estimator)) is not None:
-        data = replace(data, design=Design(names))
-    return Rows(x, y, sample_weight, data, names is not None)
+    classes, y = two_classes(y) if labels else (None, y)
+    data = weighted_rows(x, y, sample_weight, estimator.intercept)
+    names = _names(estimator)
+    design = data.design if names is None else Design(names)
+    if classes is not None:
+        ensure_both_classes(data)
+        if classes.tolist() != [0, 1]:
+            design = replace(design, roles=Roles(levels={"y": tuple(map(str, classes))}))
+    return Rows(
+        x,
+        y,
+        _spread(sample_weight, len(x)),
+        replace(data, design=design),
+        names is not None,
+        classes,
+    )
+
+
+def _spread(sample_weight: Any, count: int) -> Any:
+    return (
+        np.full(count, sample_weight) if isinstance(sample_weight, numbers.Real) else sample_weight
+    )
+
+
+def weighted_rows(x: Array, y: Any, sample_weight: Any, intercept: bool) -> Data:
+    return prepare(x, y, DataSpec(None, intercept, _spread(sample_weight, len(x)), "raise"))
+
+
+def new_rows(estimator: Any, X: Any) -> Any:
+    """The checked rows for a prediction, which may be sparse."""
+    check_is_fitted(estimator, "coef_")
+    return validate_data(estimator, X, accept_sparse="csr", dtype=np.float64, reset=False)
 
 
 def _names(estimator: Any) -> tuple[str, ...] | None:
@@ -83,24 +131,35 @@ def warn_of_time_limit(consequence: str) -> None:
     Caller.find().warn(f"The time limit stopped {consequence}.", ConvergenceWarning)
 
 
+def _repeats(weights: Array) -> int:
+    """The number of rows that `weights` stand for: whole, and no fewer than there are."""
+    if not (total := float(weights.sum())) <= _MOST_REPEATS:
+        raise InputError(
+            f"sample_weight counts repeats of rows, and its sum of {total:g} is too many. "
+            "Scale it down."
+        )
+    return max(len(weights), round(total))
+
+
+def as_repeats(data: Data) -> Data:
+    """The same rows, with weights that sum to that number."""
+    if (weights := data.weights) is None:
+        return data
+    count = _repeats(weights)
+    return replace(data, weights=weights / (float(weights.sum()) / count), repeats=True)
+
+
 def factorization(
     data: Data, threads: int | None, *, repeated: bool = True, refinable: bool = False
 ) -> Factorization:
     """Reduce the rows, each as often as its weight says if they are `repeated`.
 
     The factor of repeated rows differs from that of weighted ones only in its count of rows.
-    Fractions are scaled to a whole total, and to no fewer rows than there are. If it is
-    `refinable`, it refers to the rows until its refinement forgets them.
+    If it is `refinable`, it refers to the rows until its refinement forgets them.
     """
     count = len(data.y)
     if repeated and data.weights is not None:
-        if not (total := float(data.weights.sum())) <= _MOST_REPEATS:
-            raise InputError(
-                f"sample_weight counts repeats of rows, and its sum of {total:g} is too many. "
-                "Scale it down."
-            )
-        count = max(count, round(total))
-        data = replace(data, weights=data.weights / (total / count))
+        count, data = _repeats(data.weights), as_repeats(data)
     threads = validation.thread_count(threads)
     factor = reduce(data, "double", threads)
     factor = _core.Factor({**factor.state(), "n_rows": count})
@@ -171,9 +230,11 @@ class LinearPredictor(RegressorMixin):  # type: ignore[misc]
 
     def predict(self, X: Any) -> Array:
         """Return the fitted value for each row of `X`, which has all the features."""
-        check_is_fitted(self, "coef_")
-        x = validate_data(self, X, accept_sparse="csr", dtype=np.float64, reset=False)
-        return self._predict(x)
+        return self._predict(new_rows(self, X))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the R^2 of the predictions for `X`."""
+        return float(super().score(*matched(X=X, y=y, sample_weight=sample_weight)))
 
     def _predict(self, x: Any) -> Array:
         """`x` is checked, and may be sparse."""

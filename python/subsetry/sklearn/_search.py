@@ -1,8 +1,9 @@
 """The search behind the subset estimators."""
 
 import inspect
+import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -11,17 +12,23 @@ import numpy as np
 import subsetry as ss
 from subsetry._common import validation
 from subsetry._common.formatting import listing
-from subsetry._common.types import Columns, Groups, Requires
+from subsetry._common.types import Array, Columns, Groups, Requires
+from subsetry._common.warnings import warn
 from subsetry._constraints.resolve import resolve
 from subsetry._constraints.spec import ConstraintSpec
 from subsetry._criteria.lookup import lookup
-from subsetry._inputs import Data
+from subsetry._inputs import Data, arrays
+from subsetry._inputs.family_spec import FamilySpec
+from subsetry._results.glm_model import GlmModel
+from subsetry._results.model import Model
 from subsetry._runtime.progress import enclosing, reporter
 from subsetry._runtime.stopwatch import Stopwatch
 from subsetry._runtime.watch import Watch
-from subsetry.errors import InputError
+from subsetry.errors import InputError, SeparationWarning
 from subsetry.sklearn._common import (
     Estimator,
+    Rows,
+    as_repeats,
     expecting_dependence,
     factorization,
     interpolated_rows,
@@ -30,6 +37,7 @@ from subsetry.sklearn._common import (
     warn_of_time_limit,
 )
 from subsetry.sklearn._features import Features
+from subsetry.sklearn._matching import matched
 
 _EXACT = ("branch_and_bound", "exhaustive")
 #: The searches that the criterion steers. For the others it only picks among their models.
@@ -38,18 +46,21 @@ _METHODS = (*_STEERED, "forward", "backward", "replacement", "block_search")
 _THRESHOLDS = ("f_enter", "f_remove", "alpha_enter", "alpha_remove")
 #: The searches that can stop early with a result.
 _STOPPABLE = (*_EXACT, "replacement")
+#: The searches that take a family.
+_BY_DEVIANCE = (*_EXACT, "forward", "backward", "stepwise")
+_WITH_LOG_LINK = ("poisson", "gamma", "negative_binomial")
 _WAYS_OUT = (
     "An exact search can take hours or more. For the best subset found so far, set a limit such as "
     "time_limit=60. To finish sooner, lower max_size, keep one-hot blocks together with "
-    'groups="auto", or use method="replacement". To follow it, pass '
-    'method_options={"progress": True}.'
+    'groups="auto", or use method="{}". To follow it, pass '
+    'method_options={{"progress": True}}.'
 )
 
 
 class SubsetSearch(Estimator):
     """The parameters and the fit that `SubsetRegressor` documents.
 
-    The regressor and the selector share it. As scikit-learn requires, construction only stores the
+    The regressor, the classifier and the selector share it. As scikit-learn requires, construction only stores the
     parameters, and they are checked in the fit.
     """
 
@@ -67,6 +78,9 @@ class SubsetSearch(Estimator):
         requires: Requires | None = None,
         min_size: int = 0,
         max_size: int | None = None,
+        family: str = "gaussian",
+        link: str | None = None,
+        theta: float | None = None,
         feature_names: Sequence[str] | None = None,
         time_limit: float | None = None,
         threads: int | None = None,
@@ -82,18 +96,42 @@ class SubsetSearch(Estimator):
         self.requires = requires
         self.min_size = min_size
         self.max_size = max_size
+        self.family = family
+        self.link = link
+        self.theta = theta
         self.feature_names = feature_names
         self.time_limit = time_limit
         self.threads = threads
 
-    def _search(self, X: Any, y: Any, sample_weight: Any) -> None:
+    def _family(self) -> dict[str, Any]:
+        """The keywords of the search that say how y is distributed."""
+        return {"family": self.family, "link": self.link, "theta": self.theta}
+
+    def _checked_family(self, method: str) -> FamilySpec | None:
+        family, link, theta = self._family().values()
+        spec = FamilySpec.of(family, link, None, None, theta, None, None, "efron")
+        if family == "cox":
+            raise InputError(
+                "The estimators do not take family='cox', since y cannot say which rows are "
+                "censored. Call best_subsets or stepwise, with event."
+            )
+        if spec is not None and method not in _BY_DEVIANCE:
+            raise InputError(
+                f"method={method!r} is only for least squares. With family={family!r}, choose "
+                f"among {listing(_BY_DEVIANCE)}."
+            )
+        return spec
+
+    def _search(self, X: Any, y: Any, sample_weight: Any, *, labels: bool = False) -> Rows:
+        """With `labels`, y holds those of two classes."""
         method = validation.choice("method", self.method, _METHODS)
+        family = self._checked_family(method)
         function: Any = ss.best_subsets if method in _EXACT else getattr(ss, method)
         # Before it was a parameter, the time limit was given among the options.
         taken = set(inspect.signature(type(self)).parameters) - {"time_limit"}
         options = own_options(self.method_options, function, taken)
         stopwatch = self._stopwatch(method, options)
-        rows = training_rows(self, X, y, sample_weight)
+        rows = training_rows(self, *matched(X=X, y=y, sample_weight=sample_weight), labels=labels)
         data = rows.data
         features = Features(
             data,
@@ -103,7 +141,7 @@ class SubsetSearch(Estimator):
             groups=self.groups,
             requires=self.requires,
         )
-        whole = factorization(data, self.threads, refinable=True)
+        whole = factorization(data, self.threads, refinable=family is None)
         saturated = interpolated_rows(data, whole, features.exclude)
         shared = {**self._allowed(features, whole, saturated).keywords(), "threads": self.threads}
 
@@ -113,14 +151,23 @@ class SubsetSearch(Estimator):
         by_criterion = self.size is None and not tested
         if (by_criterion and method in _STEERED) or method == "directed_search":
             options["criterion"] = self.criterion
-        given = self._rows(data) if by_criterion and lookup(self.criterion).uses_rows else (whole,)
+        given: tuple[Any, ...] = (whole,)
+        if family is not None:
+            if by_criterion:
+                lookup(self.criterion).ensure_serves(family.family, search=method in _STEERED)
+            given, shared = (as_repeats(data),), shared | self._family()
+        elif by_criterion and lookup(self.criterion).uses_rows:
+            given = self._rows(data)
 
         with (
             expecting_dependence(saturated > 0 or _only_blocks_are_dependent(whole, features)),
-            _warning_in_own_terms(method, options, stopwatch),
+            _warning_in_own_terms(method, options, stopwatch, family),
+            _expecting_separation(family),
         ):
             if saturated and method == "backward" and options.get("start") is None:
-                options["start"] = ss.forward(whole, **shared).final.columns
+                options["start"] = ss.forward(
+                    whole if family is None else given[0], **shared
+                ).final.columns
             if (left := stopwatch.left) is not None:
                 options["time_limit"] = max(0.0, left)
             selection = function(*given, intercept=data.intercept, **shared, **options)
@@ -144,6 +191,25 @@ class SubsetSearch(Estimator):
         _ = self.model_.coef
         if refinement := whole._regression.refinement:
             refinement.forget_rows()
+        return rows
+
+    def _warn_of_separation(self, remedy: str = "For finite ones, call model_.firth().") -> None:
+        if separated := self.model_.separated:
+            warn(
+                f"The data is separated in the chosen model: the coefficients of {listing(separated)} "
+                f"are infinite, and those given are only a point on the way. {remedy}",
+                SeparationWarning,
+            )
+
+    def _predictor(self, x: Any) -> Array:
+        """The linear predictor. `x` is checked, and may be sparse."""
+        model: Model = self.model_
+        used = arrays.numbers("X", x[:, list(model.columns + model._aliased)])
+        if model.aliased:
+            model._estimability.check(used)
+        if isinstance(model, GlmModel):
+            return model._estimate.predictor(used[:, : model.size])
+        return model._fit.predict(used[:, : model.size])
 
     def _stopwatch(self, method: str, options: dict[str, Any]) -> Stopwatch:
         if self.time_limit is not None:
@@ -186,6 +252,11 @@ class SubsetSearch(Estimator):
             return replace(allowed, max_size=largest)
         return allowed
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = self._family()["family"] in _WITH_LOG_LINK
+        return tags
+
 
 def _only_blocks_are_dependent(whole: ss.Factorization, features: Features) -> bool:
     if not (redundant := features.redundant()):
@@ -195,14 +266,22 @@ def _only_blocks_are_dependent(whole: ss.Factorization, features: Features) -> b
     return not regression.restricted(rest).full.dependencies
 
 
+def _expecting_separation(family: FamilySpec | None) -> AbstractContextManager[Any]:
+    """Of the models that a search keeps, only the chosen one is worth that warning."""
+    if family is None:
+        return nullcontext()
+    return warnings.catch_warnings(action="ignore", category=SeparationWarning)
+
+
 @contextmanager
 def _warning_in_own_terms(
-    method: str, options: dict[str, Any], stopwatch: Stopwatch
+    method: str, options: dict[str, Any], stopwatch: Stopwatch, family: FamilySpec | None
 ) -> Iterator[None]:
     """If an exact search takes long, its warning names the estimator's ways out."""
     if method not in _EXACT:
         yield
         return
     limited = stopwatch.limit is not None or options.get("time_limit") is not None
-    with reporter(False, Watch(_WAYS_OUT), limited=limited) as report, enclosing(report):
+    ways_out = _WAYS_OUT.format("replacement" if family is None else "stepwise")
+    with reporter(False, Watch(ways_out), limited=limited) as report, enclosing(report):
         yield

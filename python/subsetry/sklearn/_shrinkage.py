@@ -13,6 +13,7 @@ from subsetry import paths
 from subsetry._common import validation
 from subsetry._common.formatting import counted
 from subsetry._common.types import Columns
+from subsetry._inputs.no_family import refuses_family
 from subsetry._runtime.stopwatch import Stopwatch
 from subsetry.errors import InputError
 from subsetry.sklearn._common import (
@@ -27,6 +28,7 @@ from subsetry.sklearn._common import (
     warn_of_time_limit,
 )
 from subsetry.sklearn._features import Features
+from subsetry.sklearn._matching import matched
 
 _METHODS = ("lasso", "garrote", "ridge", "principal_components")
 # Where a message of the path's cross-validation names its own parameter.
@@ -106,6 +108,7 @@ class ShrinkageRegressor(LinearPredictor, Estimator):
     [0, 5, 8, 13]
     """
 
+    @refuses_family
     def __init__(
         self,
         method: str = "lasso",
@@ -143,6 +146,7 @@ class ShrinkageRegressor(LinearPredictor, Estimator):
         choice = validation.choice("choice", self.choice, ("best", "simplest"))
         taken = inspect.signature(type(self)).parameters
         options = own_options(self.method_options, function, taken)
+        X, y, sample_weight, groups = matched(X=X, y=y, sample_weight=sample_weight, groups=groups)
         rows = training_rows(self, X, y, sample_weight)
         data = rows.data
         features = Features(data, named=rows.named, include=self.include, exclude=self.exclude)

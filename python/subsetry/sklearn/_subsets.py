@@ -3,17 +3,20 @@
 from typing import Any, Self
 
 from sklearn.feature_selection import SelectorMixin
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils import ClassifierTags
+from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from subsetry._common.types import Array, Mask
-from subsetry._inputs import arrays
-from subsetry._results.model import Model
-from subsetry.sklearn._common import LinearPredictor
+from subsetry._families import links
+from subsetry._results.glm_model import GlmModel
+from subsetry.sklearn._common import LinearPredictor, new_rows, weighted_rows
+from subsetry.sklearn._matching import matched
+from subsetry.sklearn._responses import deviance_explained
 from subsetry.sklearn._search import SubsetSearch
 
 
 class SubsetRegressor(LinearPredictor, SubsetSearch):
-    """Least squares on a subset of the features, by default the best one by BIC.
+    """Least squares, or a `family`, on a subset of the features: by default the best one by BIC.
 
     Parameters
     ----------
@@ -39,6 +42,11 @@ class SubsetRegressor(LinearPredictor, SubsetSearch):
         By default every size. But where the features can interpolate the rows, every criterion
         would let them, so `max_size` is then the largest number below half the distinct rows.
         On such data, "backward" starts from the model that forward selection reaches.
+    family : {"gaussian", "poisson", "gamma", "negative_binomial", "binomial"}
+        With any but the first, `predict` gives the mean and `score` the share of the deviance
+        explained. The method is then exact, "forward", "backward" or "stepwise".
+    link, theta : optional
+        As in `best_subsets`.
     feature_names : list of str, optional
         The names of the features of an array or a sparse matrix.
     time_limit : float, optional
@@ -50,7 +58,7 @@ class SubsetRegressor(LinearPredictor, SubsetSearch):
     Attributes
     ----------
     coef_ : array of shape (n_features_in_,)
-        Zero for the features that were not chosen.
+        Zero for the features that were not chosen. With a family, it is on the scale of the link.
     intercept_ : float
     support_ : array of bool
         Which features were chosen.
@@ -67,6 +75,7 @@ class SubsetRegressor(LinearPredictor, SubsetSearch):
     See Also
     --------
     SubsetSelector : Keep the chosen features, for a later step of a pipeline.
+    SubsetClassifier : Logistic regression on a chosen subset of the features.
     ShrinkageRegressor : Shrink the coefficients instead.
     subsetry.best_subsets : The best subsets of each size, proved by branch and bound.
 
@@ -81,21 +90,30 @@ class SubsetRegressor(LinearPredictor, SubsetSearch):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Choose a subset and fit it. `sample_weight` is how often each row counts."""
         self._search(X, y, sample_weight)
+        self._warn_of_separation()
         self._keep(self.model_.columns, self.model_.coef, self.model_.intercept)
         return self
 
     def _predict(self, x: Any) -> Array:
-        model: Model = self.model_
-        used = arrays.numbers("X", x[:, list(model.columns + model._aliased)])
-        if model.aliased:
-            model._estimability.check(used)
-        return model._fit.predict(used[:, : model.size])
+        eta = self._predictor(x)
+        return links.mean(self.model_.link, eta) if isinstance(self.model_, GlmModel) else eta
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the R^2 of the predictions or, with a family, the share of the deviance explained."""
+        check_is_fitted(self, "coef_")
+        if not isinstance(model := self.model_, GlmModel):
+            return super().score(X, y, sample_weight)
+        X, y, sample_weight = matched(X=X, y=y, sample_weight=sample_weight)
+        eta = self._predictor(new_rows(self, X))
+        data = weighted_rows(eta[:, None], column_or_1d(y), sample_weight, True)
+        return deviance_explained(model._regression.spec, data, data.x[:, 0])
 
 
 class SubsetSelector(SelectorMixin, SubsetSearch):  # type: ignore[misc]
     """Keep the features that `SubsetRegressor` would use.
 
-    It has the same parameters, and the same attributes but for `coef_` and `intercept_`.
+    It has the same parameters, and the same attributes but for `coef_` and `intercept_`. With
+    ``family="binomial"``, y holds the labels of two classes, as for `SubsetClassifier`.
 
     See Also
     --------
@@ -111,7 +129,8 @@ class SubsetSelector(SelectorMixin, SubsetSearch):  # type: ignore[misc]
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Choose a subset. `sample_weight` is how often each row counts."""
-        self._search(X, y, sample_weight)
+        self._search(X, y, sample_weight, labels=self.family == "binomial")
+        self._warn_of_separation()
         return self
 
     def _get_support_mask(self) -> Mask:
@@ -122,4 +141,6 @@ class SubsetSelector(SelectorMixin, SubsetSearch):  # type: ignore[misc]
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        if self.family == "binomial":
+            tags.classifier_tags = ClassifierTags(multi_class=False)
         return tags

@@ -103,7 +103,8 @@ class TermSets:
         columns = present.columns.union(term)
         if self._overlap and self.unmet(columns) is not None:
             needs = self._needs[term[0]] - columns if term[0] in self._needs else set()
-            if len(self._basis(needs.union(present.basis))) <= present.size:
+            may_be_idle = all(map(self._overlap.is_shared, needs))
+            if may_be_idle and len(self._basis(needs.union(present.basis))) <= present.size:
                 columns |= needs
         if self.unmet(columns) is not None or not self._adds_to(present.basis, term):
             return None

@@ -170,6 +170,15 @@ def test_what_cannot_serve_is_refused(estimator, words):
         estimator.fit(X, EVENT * 1.0)
 
 
+@pytest.mark.parametrize(
+    ("y", "words"),
+    [(ETA, "continuous"), (EVENT.astype(object), "astype"), (["a"] * N, "one class")],
+)
+def test_labels_that_cannot_serve_are_refused(y, words):
+    with pytest.raises(InputError, match=words):
+        SubsetClassifier().fit(X, y)
+
+
 def test_shrinkage_refuses_a_family():
     with pytest.raises(TypeError, match="ShrinkageRegressor is only for least squares"):
         ShrinkageRegressor(family="poisson")

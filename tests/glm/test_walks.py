@@ -211,6 +211,11 @@ def test_backward_starts_from_the_saturated_model_of_a_table():
         ss.backward(X[:7], [0, 1, 0, 1, 1, 0, 1], family="binomial")
 
 
+def test_a_saturated_gamma_model_has_no_test():
+    steps = ss.forward(X[:4], CASES["gamma"][0][:4], family="gamma", max_size=3).steps
+    assert np.isnan(steps["p"]).tolist() == [False, False, True]
+
+
 def test_a_separating_column_enters_and_ends_the_search():
     with pytest.warns(SeparationWarning, match="in 1 model, .*'x3'"):
         selection = ss.stepwise(X, X[:, 3] > 0, family="binomial")

@@ -18,11 +18,16 @@ from subsetry.errors import InputError
 def two_classes(y: Any) -> tuple[Any, Array]:
     """The sorted labels, and for each row 1 if it has the second."""
     try:
-        kind = type_of_target(y, input_name="y", raise_unknown=True)
+        kind = type_of_target(y, input_name="y")
     except TypeError as error:
         raise InputError(
             f"The labels in y cannot be sorted, so give them one type: {error}"
         ) from error
+    if kind == "unknown":
+        raise InputError(
+            "Unknown label type: y holds objects that are not text. Convert it, as with "
+            "y.astype(int) or y.astype(bool)."
+        )
     if kind == "continuous":
         raise InputError(
             "Unknown label type: y is continuous, but must hold the labels of two classes. For "

@@ -123,6 +123,9 @@ class _Walk:
             "Leave some out."
         )
 
+    def _freedom(self, subset: TermSet) -> int:
+        return self._likelihood.outcome.n_rows - self._likelihood.intercept - subset.size
+
     def _misfit(self, subset: TermSet) -> float:
         """Minus twice the log-likelihood."""
         deviance = np.array(self._deviance(subset))
@@ -175,7 +178,7 @@ class _Walk:
         is_compelled = size < self._sizes.min_size or not self._has_rule
         if (room := self._sizes.max_size - size) <= 0:
             return "exhausted" if size == self._n_columns else "size"
-        testable = likelihood.outcome.n_rows - likelihood.intercept - size
+        testable = self._freedom(self.present)
         testable -= needs_freedom(likelihood.outcome) and not is_compelled
         if testable <= 0:
             return "freedom"
@@ -217,6 +220,8 @@ class _Walk:
         seen, records = {present.basis}, set[Places]()
         while not isinstance(chosen := choose(), str):
             before, (statistic, log_p) = self.present, self._test(chosen)
+            if needs_freedom(self._likelihood.outcome) and self._freedom(chosen) <= 0:
+                statistic = log_p = nan
             entered, left = chosen.columns - before.columns, before.columns - chosen.columns
             figures = self._deviance(chosen), statistic, math.exp(log_p)
             moves.append((sorted(entered), sorted(left), list(chosen.basis), *figures))

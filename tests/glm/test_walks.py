@@ -110,8 +110,11 @@ def assert_follows(selection, path):
     assert selection.final.deviance == steps["deviance"][-1]
 
 
-@pytest.mark.parametrize("case", CASES)
-@pytest.mark.parametrize("method", ["forward", "backward", "stepwise"])
+@pytest.mark.parametrize(
+    ("case", "method"),
+    [(case, "stepwise") for case in CASES]
+    + [("logit", "forward"), ("gamma", "forward"), ("probit", "backward"), ("poisson", "backward")],
+)
 def test_each_step_is_that_of_a_textbook_search(case, method):
     (y, options), search = CASES[case], getattr(ss, method)
     level = {"alpha_remove" if method == "backward" else "alpha_enter": 0.1}

@@ -33,7 +33,7 @@ const UNCHECKED: f64 = 1e-11;
 /// If rounding stops a fit, it has still converged if a step promises less than this share.
 const STALLED: f64 = 1e-8;
 
-/// The optimum is at infinity if the last step still moves some predictor by this much.
+/// The optimum is at infinity if the last step, or rounding alone, still moves some predictor by this much.
 const STILL_MOVING: f64 = 0.01;
 
 /// A column diverges if it has this share of the largest column's part in that step.
@@ -41,6 +41,16 @@ const DIVERGING_SHARE: f64 = 1e-3;
 
 /// The ridge of the QR, relative to the norm of a column, is at the level of its rounding.
 const QR_RIDGE: f64 = 1e-15;
+
+/// A step moves no predictor by more than this plus the largest one. A longer step along a direction
+/// that separates would gain nothing, and cost the other directions their digits.
+const LONGEST_MOVE: f64 = 30.0;
+
+/// The rounding of a product with the slopes, as a share of their magnitude.
+const GRADIENT_NOISE: f64 = 4.0 * f64::EPSILON;
+
+/// If that rounding alone could change a coefficient by this, a step must guard against it.
+const NOISY_STEP: f64 = 1e-6;
 
 /// A fit in the caller's units, on the centred columns. The intercept comes last.
 #[derive(Debug, Clone)]
@@ -59,7 +69,14 @@ pub(crate) struct Minimum {
     pub loss: f64,
     pub coefficients: Vec<f64>,
     pub has_converged: bool,
-    last_step: Vec<f64>,
+    last: Step,
+}
+
+#[derive(Default)]
+struct Step {
+    change: Vec<f64>,
+    /// The changes that the rounding of the gradient would have made, where it was all that was left.
+    drifts: Vec<Vec<f64>>,
 }
 
 impl Likelihood {
@@ -72,22 +89,32 @@ impl Likelihood {
     ) -> Result<Minimum> {
         let (columns, mut coefficients) = self.at_null(subset);
         let mut at = self.family.expand(&self.predictor(&columns, &coefficients), 0.0);
-        let (mut gradient, mut last_step) = (Vec::new(), vec![0.0; columns.len()]);
+        let (mut gradient, mut last) = (Vec::new(), Step::default());
         let (mut has_converged, mut previous) = (columns.is_empty(), f64::INFINITY);
         for _ in 0..if has_converged { 0 } else { MOST_STEPS } {
             interrupt.check()?;
             self.x.products(&columns, |_| true, at.slopes(), &mut gradient);
-            last_step = self.newton_step(&*at, &columns, &gradient, work, interrupt)?;
-            let promise = -gradient.iter().zip(&last_step).map(|(g, step)| g * step).sum::<f64>();
+            last = self.newton_step(&*at, &columns, &gradient, work, interrupt)?;
+            let promise = -gradient.iter().zip(&last.change).map(|(g, step)| g * step).sum::<f64>();
             let loss = at.totals().loss;
             let scale = loss.abs() + LEAST_SHARE * self.null.1;
             let noise = (UNCHECKED * scale).max(64.0 * f64::EPSILON * at.totals().magnitude);
             let allowed = if promise <= noise { loss + noise } else { loss };
-            let mut length = 1.0;
+            let reach = |values: &[f64]| {
+                self.predictor(&columns, values)
+                    .iter()
+                    .fold(0.0, |most, value| value.abs().max(most))
+            };
+            let farthest = reach(&last.change);
+            let mut length = if farthest > LONGEST_MOVE {
+                ((LONGEST_MOVE + reach(&coefficients)) / farthest).min(1.0)
+            } else {
+                1.0
+            };
             let found = (0..MOST_HALVINGS).find_map(|_| {
                 let moved: Vec<f64> = coefficients
                     .iter()
-                    .zip(&last_step)
+                    .zip(&last.change)
                     .map(|(b, step)| b + length * step)
                     .collect();
                 let there = self.family.expand(&self.predictor(&columns, &moved), 0.0);
@@ -98,7 +125,7 @@ impl Likelihood {
             if let Some(found) = found {
                 (coefficients, at) = found;
             }
-            has_converged = promise <= (STALLED * scale).max(noise);
+            has_converged = promise <= STALLED * scale;
             if promise <= CONVERGED * scale
                 || (!has_gained && (promise > noise || promise > previous / 2.0))
             {
@@ -106,7 +133,7 @@ impl Likelihood {
             }
             previous = promise;
         }
-        Ok(Minimum { loss: at.totals().loss.max(0.0), coefficients, has_converged, last_step })
+        Ok(Minimum { loss: at.totals().loss.max(0.0), coefficients, has_converged, last })
     }
 
     /// From the cross-products of the weighted columns if those have digits enough, or else by QR.
@@ -117,13 +144,13 @@ impl Likelihood {
         gradient: &[f64],
         work: &mut Columns,
         interrupt: &Interrupt,
-    ) -> Result<Vec<f64>> {
+    ) -> Result<Step> {
         let (hessian, count) = (self.hessian(at, columns, work, interrupt)?, columns.len());
         let inverse = Inverse::of(self, at, (hessian, count), interrupt)?;
-        let mut step = vec![0.0; count];
-        if inverse.is_regular {
+        let (mut step, noise) = (vec![0.0; count], GRADIENT_NOISE * at.totals().slope_size);
+        if inverse.is_regular && (0..count).all(|j| noise * inverse.entry(j, j) <= NOISY_STEP) {
             inverse.subtract_product(gradient, &mut step);
-            return Ok(step);
+            return Ok(Step { change: step, drifts: Vec::new() });
         }
         let height = at.root_height();
         self.whiten(at, columns, work)?;
@@ -134,12 +161,26 @@ impl Likelihood {
             r[(height + j, j)] = ridge;
         }
         Reflections::new().triangularize(&mut r, &|j| j + 1..height + j + 1, interrupt)?;
+        // Far along a direction that separates, the Hessian vanishes and the gradient is rounding.
+        // Their ratio would be a step of any length, so none is taken there.
+        let (mut errors, mut drifts) = (vec![0.0; count], Vec::new());
         for j in 0..count {
             let known: f64 = r.column(j, 0..j).zip(&step).map(|(entry, value)| entry * value).sum();
-            step[j] = (-gradient[j] - known) / r[(j, j)];
+            let carried =
+                r.column(j, 0..j).zip(&errors).map(|(entry, error)| (entry * error).abs());
+            let (rest, error) = (-gradient[j] - known, carried.fold(noise, f64::max));
+            errors[j] = error / r[(j, j)];
+            if rest.abs() > error {
+                step[j] = rest / r[(j, j)];
+            } else if (errors[j] / r[(j, j)]) > NOISY_STEP {
+                let mut drift = vec![0.0; count];
+                drift[j] = noise / r[(j, j)];
+                r.back_substitute(|j| j, &mut drift);
+                drifts.push(drift);
+            }
         }
         r.back_substitute(|j| j, &mut step);
-        Ok(step)
+        Ok(Step { change: step, drifts })
     }
 
     /// Fits the independent `subset`.
@@ -147,13 +188,17 @@ impl Likelihood {
         self.ensure_within(subset)?;
         let (found, columns) =
             (self.minimize(subset, &mut Columns::default(), interrupt)?, self.at_null(subset).0);
-        let moves = self.predictor(&columns, &found.last_step);
-        let is_separated =
-            found.has_converged && moves.iter().any(|change| change.abs() > STILL_MOVING);
-        let part = |at: usize| found.last_step[at].abs() * self.peaks[columns[at]];
-        let largest = (0..columns.len()).map(part).fold(0.0, f64::max);
-        let diverging =
-            (0..subset.len()).filter(|&at| is_separated && part(at) > DIVERGING_SHARE * largest);
+        let is_long = |change: &&Vec<f64>| {
+            found.has_converged
+                && self.predictor(&columns, change).iter().any(|moved| moved.abs() > STILL_MOVING)
+        };
+        let rays =
+            Vec::from_iter(found.last.drifts.iter().chain([&found.last.change]).filter(is_long));
+        let leads = |ray: &[f64], at: usize| {
+            let part = |at: usize| ray[at].abs() * self.peaks[columns[at]];
+            part(at) > DIVERGING_SHARE * (0..columns.len()).map(part).fold(0.0, f64::max)
+        };
+        let diverging = (0..subset.len()).filter(|&at| rays.iter().any(|ray| leads(ray, at)));
         Ok(Fit {
             deviance: 2.0 * found.loss,
             coefficients: columns
@@ -163,7 +208,7 @@ impl Likelihood {
                 .collect(),
             has_converged: found.has_converged,
             diverging: diverging.map(|at| subset[at]).collect(),
-            is_separated,
+            is_separated: !rays.is_empty(),
         })
     }
 

@@ -92,6 +92,7 @@ impl Family for Binary {
             // These sums are not split among lanes.
             magnitude: 4.0 * magnitude,
             slope_magnitude: squares.sqrt(),
+            slope_size: squares.sqrt(),
             shift: self.offsets.iter().map(|offset| offset * offset).sum::<f64>().sqrt(),
         };
         Box::new(Rowwise::new(rows, totals, Parts(self, parts)))

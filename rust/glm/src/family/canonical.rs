@@ -116,12 +116,14 @@ impl Canonical {
             magnitude += row.loss + a + b;
             squares = (row.mass * kept).mul_add(row.mass, squares);
         }
+        let slope_size = squares.reduce_sum().sqrt();
         let totals = Totals {
             loss: total.reduce_sum(),
             retained: retained.reduce_sum(),
             weight: weight.reduce_sum(),
             magnitude: magnitude.reduce_sum(),
-            slope_magnitude: squares.reduce_sum().sqrt(),
+            slope_magnitude: slope_size,
+            slope_size,
             shift: self.shift_norm,
         };
         (rows, totals)
@@ -196,8 +198,10 @@ impl Family for Canonical {
                 (a / b).ln() - masses.map(|(mass, shift)| mass * shift).sum::<f64>() / (a + b)
             }
             Shape::Exponential(sign) => {
-                sign * (a / masses.map(|(mass, shift)| mass * (sign * shift).exp()).sum::<f64>())
-                    .ln()
+                let logs: Vec<f64> = masses.map(|(mass, shift)| mass.ln() + sign * shift).collect();
+                let highest = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+                sign * ((a / logs.iter().map(|log| (log - highest).exp()).sum::<f64>()).ln()
+                    - highest)
             }
         };
         if start.is_finite() { start } else { 0.0 }

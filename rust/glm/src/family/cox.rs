@@ -225,6 +225,7 @@ impl Family for Cox {
             retained,
             weight: step_roots.iter().chain(&inner_roots).map(|root| root * root).sum(),
             magnitude: 16.0 * largest * (loss + self.total_events),
+            slope_size: norm(&expected) + norm(&slopes),
             slope_magnitude: largest
                 * (inner.len() as f64 / 4.0 + 1.0)
                 * (norm(&expected) + norm(&slopes)),

@@ -55,6 +55,8 @@ pub struct Totals {
     pub magnitude: f64,
     /// Likewise that of a slope, in norm.
     pub slope_magnitude: f64,
+    /// What that is likely to be, which for Cox is far less.
+    pub slope_size: f64,
     /// The norm of all that is added to the predictor.
     pub shift: f64,
 }

@@ -49,7 +49,7 @@ every_route = pytest.mark.parametrize("route", ROUTES.values(), ids=ROUTES)
     ("route", "numbers", "cell"),
     [
         *((route, K, "?") for route in ROUTES.values()),
-        (ROUTES["pandas"], K, "ten"),
+        (ROUTES["pandas"], A.round(2), "ten"),
         (ROUTES["blocks"], A.round(2), "1,5"),
     ],
 )

@@ -148,6 +148,9 @@ def test_a_fault_is_named_and_leaves_the_output_as_it_was(change, message, usual
         ("m new.csv --alpha 0.1", 2, "--alpha goes with --intervals"),
         ("m new.csv --weights b", 2, "--weights goes with --intervals"),
         ("m new.csv --intervals --weights a", 1, r"Row \d+, column 'a': the weight is negative"),
+        ("m new.csv -o out.parquet", 2, "writes CSV or JSON, not .parquet"),
+        ("m new.csv --times 3", 1, "--times needs a Cox model"),
+        ("m new.csv --offset b", 1, "--offset: the model was fitted without it"),
         ("m new.csv -o m", 1, "is the file for the model"),
         ("m new.csv -o new.csv", 1, "is the file for the data"),
         ("m new.csv --keep z", 1, "--keep: there is no column 'z'"),
@@ -169,7 +172,8 @@ def test_a_transformed_response():
     assert_allclose(numbers(result.stdout, "residual"), [0, np.nan, -np.log(2)], atol=1e-12)
     assert "the predictions are of 'log(y)'" in result.stderr
     assert "row 3, where 'log(b)' has no value" in result.stderr
-    assert "value in 'log(b)' at row 2" in run("predict m", 1, input="b\n0\n").stderr
+    assert_allclose(predicted("b\n0\n1\n"), [np.nan, np.log(2)])
+    assert "'log(b)' at row 2" in run("predict m --missing raise", 1, input="b\n0\n").stderr
 
 
 def test_rows_that_cannot_be_estimated_are_marked(either_way):

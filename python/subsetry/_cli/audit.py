@@ -8,14 +8,14 @@ import click
 import subsetry as ss
 from subsetry._cli.data_flags import DataOptions, data_flags
 from subsetry._cli.file_flags import file_flags
-from subsetry._cli.flags import choice, given, threads_flag
+from subsetry._cli.flags import FILES, choice, given, threads_flag
 from subsetry._cli.output import format_flag
 from subsetry._cli.writers import csv_text, json_text
 from subsetry._files.messages import listing
 from subsetry._files.options import ReadOptions
 
 
-@click.command(short_help="Count the digits that are accurate on your data.")
+@click.command(short_help="Count the digits that are accurate on your data.", epilog=FILES)
 @data_flags
 @click.option(
     "--precision",
@@ -35,9 +35,6 @@ from subsetry._files.options import ReadOptions
 def audit(source: DataOptions, reading: ReadOptions, format: str, **options: Any) -> None:
     """Count the accurate digits of the residual sums of squares of subsets of your data.
 
-    FILE is CSV, TSV, space-aligned text, Parquet or xlsx. Without it, or with -, standard input
-    is read.
-
     \b
     Example:
       subsetry audit data.csv --response y --precision single
@@ -53,6 +50,8 @@ def audit(source: DataOptions, reading: ReadOptions, format: str, **options: Any
     with data.file_rows():
         result = ss.audit(data.frame, data.response, **data.keywords, **given(options))
     record = {**dataclasses.asdict(result), "cap": result.cap}
+    # A program may read the older columns of CSV by position.
+    record["guaranteed"] = record.pop("guaranteed")
     # Positions among the candidates would be mistaken for positions in the file.
     del record["worst_columns"]
     if format == "json":

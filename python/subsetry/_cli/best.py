@@ -7,10 +7,10 @@ import click
 
 import subsetry as ss
 from subsetry._cli.constraints import ConstraintFlags, constraint_flags
-from subsetry._cli.data_flags import DataOptions, data_flags
+from subsetry._cli.data_flags import DataOptions, family_data_flags
 from subsetry._cli.destinations import check_destinations
 from subsetry._cli.file_flags import file_flags
-from subsetry._cli.flags import choice, criterion_flag, given, progress_flag, threads_flag
+from subsetry._cli.flags import FILES, choice, criterion_flag, given, progress_flag, threads_flag
 from subsetry._cli.keeping import Keeping, keeping_flags
 from subsetry._cli.output import Output, output_flags
 from subsetry._cli.rows import load_with_groups
@@ -19,8 +19,8 @@ from subsetry._cli.searching import search_and_write
 from subsetry._files.options import ReadOptions
 
 
-@click.command(short_help="Find the best subsets of each size.")
-@data_flags
+@click.command(short_help="Find the best subsets of each size.", epilog=FILES)
+@family_data_flags
 @constraint_flags
 @click.option(
     "--n-best",
@@ -69,10 +69,9 @@ def best(
     scheduler: str | None,
     **search: Any,
 ) -> None:
-    """Find the subsets of each size with the smallest residual sum of squares.
+    """Find the subsets of each size with the smallest residual sum of squares, or deviance.
 
-    FILE is CSV, TSV, space-aligned text, Parquet or xlsx. Without it, or with -, standard input
-    is read. Ctrl-C prints the best models found so far.
+    Ctrl-C prints the best models found so far.
 
     \b
     Example:

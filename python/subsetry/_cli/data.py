@@ -2,18 +2,21 @@
 
 import contextlib
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import click
 
-from subsetry._cli.data_flags import DataOptions
+from subsetry._cli.data_flags import COMPANIONS, DataOptions, wants_firth
+from subsetry._cli.flags import given
 from subsetry._files.messages import quote
 from subsetry._files.names import find, formula_variables, match
 from subsetry._files.options import ReadOptions
 from subsetry._files.source import read_table
 from subsetry._files.table import FileTable
+from subsetry._inputs.family_spec import GAUSSIAN, TIES, FamilySpec
+from subsetry._inputs.spec import DataSpec
 from subsetry._inputs.variables import Frame, Variable
 from subsetry._streams.blocks import Blocks, renumbered
 from subsetry._streams.files import coded_columns, file_blocks
@@ -43,6 +46,19 @@ class LoadedFile:
     used: Collection[str] = ()
     """Those of `names` that the library will read."""
 
+    firth: bool = False
+    """Whether the models are to be refitted with Firth's penalty."""
+
+    @property
+    def spec(self) -> DataSpec:
+        return _spec_of(self.keywords)
+
+    @property
+    def roles(self) -> list[str]:
+        """The columns that flags have named as the response, or as going beside it."""
+        names = [self.response, *map(self.keywords.get, ("weights", *COMPANIONS))]
+        return [name for name in names if name is not None]
+
     @contextlib.contextmanager
     def file_rows(self) -> Iterator[None]:
         """Within this, the library's errors give the row numbers of the file."""
@@ -63,7 +79,7 @@ class LoadedFile:
         if self.response is None and match(typed, self.table.names) is None:
             return typed
         name = find(typed, self.table.names, flag)
-        if name not in self.names or name in (self.response, self.keywords["weights"]):
+        if name not in self.names or name in self.roles:
             raise InputError(f"{flag}: column {quote(name)} is not among the candidates.")
         return name
 
@@ -73,41 +89,73 @@ def load(source: DataOptions, reading: ReadOptions, *, whole: bool = False) -> L
 
     Unless it is wanted `whole`, a large file is only begun here, and the library streams it.
     """
-    coded = coded_columns([source.response, source.weights], source.formula)
-    context = click.get_current_context(silent=True)
+    family, context = source.family_keywords, click.get_current_context(silent=True)
+    keywords = {
+        "formula": source.formula,
+        "weights": source.weights,
+        "intercept": _intercept(source, context),
+        "missing": source.missing,
+        **family,
+    }
+    # This also refuses a wrong combination before anything is read.
+    whole |= _spec_of(keywords).family is not None
+    typed = {"response": source.response, "weights": source.weights}
+    typed |= {role: family.get(role) for role in COMPANIONS}
+    is_binary = family.get("family") == "binomial" and "trials" not in family
+    numeric = [
+        role for role in typed if role != "strata" and not (is_binary and role == "response")
+    ]
+    coded = coded_columns(map(typed.get, numeric), None if is_binary else source.formula)
     threads = None if context is None else context.params.get("threads")
     table = read_table(source.file, reading, whole=whole, coded=coded, threads=threads)
-    response = None if source.response is None else find(source.response, table.names, "--response")
-    weights = None if source.weights is None else find(source.weights, table.names, "--weights")
-    roles = {
-        name: flag for name, flag in [(response, "--response"), (weights, "--weights")] if name
-    }
-    if weights is not None and weights == response:
-        raise InputError(f"--response and --weights both name {quote(weights)}.")
+    named = {role: find(name, table.names, f"--{role}") for role, name in given(typed).items()}
+    roles: dict[str, str] = {}
+    for role, name in named.items():
+        if roles.setdefault(name, f"--{role}") != f"--{role}":
+            raise InputError(f"{roles[name]} and --{role} both name {quote(name)}.")
 
     used, excluded_terms = _choose_columns(table, source, roles)
     frame = table.frame(name for name in table.names if name in used)
-    for name, flag in roles.items():
-        if isinstance(frame[name], Variable):
-            raise InputError(f"{flag}: column {quote(name)} holds text, not numbers.")
+    for role, name in named.items():
+        if role in numeric and isinstance(column := frame[name], Variable):
+            hint = ""
+            if role == "response" and len(column.levels or ()) == 2 and "family" not in family:
+                hint = " For a logistic model of its two values, pass --family binomial."
+            raise InputError(f"--{role}: column {quote(name)} holds text, not numbers.{hint}")
     if source.missing == "drop" and (advice := table.advice_on_gaps(used)) is not None:
         click.echo(f"Note: {advice}", err=True)
     if source.formula is not None and "." not in formula_variables(source.formula):
         # The library touches only what the formula names, and suggests the rest for a typing slip.
         frame = table.columns
-    keywords = {
-        "formula": source.formula,
-        "weights": weights,
-        "intercept": source.intercept,
-        "missing": source.missing,
-    }
+    response = named.pop("response", None)
+    keywords |= named
     names = list(frame)
     rows = (
         Frame(names, frame.__getitem__, len(table.row_numbers))
         if table.whole
         else file_blocks(source.file, reading, table, names)
     )
-    return LoadedFile(rows, names, response, keywords, table, reading, excluded_terms, used)
+    firth = wants_firth(source)
+    return LoadedFile(rows, names, response, keywords, table, reading, excluded_terms, used, firth)
+
+
+def _intercept(source: DataOptions, context: click.Context | None) -> bool | None:
+    """A Cox model has none, which is a fault only if the flag was typed."""
+    origin = None if context is None else context.get_parameter_source("intercept")
+    is_default = origin is not click.core.ParameterSource.COMMANDLINE
+    return (
+        None if is_default and source.family_keywords.get("family") == "cox" else source.intercept
+    )
+
+
+def _spec_of(keywords: Mapping[str, Any]) -> DataSpec:
+    options = {name: keywords.get(name) for name in ("link", "theta", *COMPANIONS)}
+    family = FamilySpec.of(
+        keywords.get("family", GAUSSIAN), ties=keywords.get("ties", TIES[0]), **options
+    )
+    return DataSpec(
+        keywords["formula"], keywords["intercept"], keywords["weights"], keywords["missing"], family
+    )
 
 
 def split_names(lists: Iterable[str], names: Collection[str]) -> Iterator[str]:

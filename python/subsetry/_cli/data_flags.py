@@ -2,11 +2,15 @@
 
 import sys
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import click
 
-from subsetry._cli.flags import bundle, choice
+from subsetry._cli.flags import bundle, choice, given
+
+#: The options of a family that name a column.
+COMPANIONS = ("offset", "trials", "event", "strata")
+_FAMILIES = ("gaussian", "binomial", "poisson", "gamma", "negative_binomial", "cox")
 
 
 def ensure_piped(file: str) -> None:
@@ -42,6 +46,44 @@ class DataOptions:
         if self.formula is not None and self.predictors:
             raise click.UsageError("--predictors goes with --response. A formula names its own.")
 
+    @property
+    def family_keywords(self) -> dict[str, Any]:
+        """Those of the library that were given, with names of columns as they were typed."""
+        return {}
+
+
+@dataclass(frozen=True)
+class FamilyOptions(DataOptions):
+    """The same options, for a command that also fits families. None is a flag not given."""
+
+    family: str | None
+    link: str | None
+    offset: str | None
+    trials: str | None
+    theta: float | None
+    event: str | None
+    strata: str | None
+    ties: str | None
+    firth: bool
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.firth and self.family in (None, "gaussian", "gamma"):
+            raise click.UsageError(
+                "--firth goes with --family binomial, poisson, negative_binomial or cox."
+            )
+        if self.ties is not None and self.family != "cox":
+            raise click.UsageError("--ties goes with --family cox.")
+
+    @property
+    def family_keywords(self) -> dict[str, Any]:
+        names = ("family", "link", "theta", "ties", *COMPANIONS)
+        return given({name: getattr(self, name) for name in names})
+
+
+def wants_firth(source: DataOptions) -> bool:
+    return isinstance(source, FamilyOptions) and source.firth
+
 
 class _PredictorOptions(DataOptions):
     """The same options, for a command that can do without a response."""
@@ -76,3 +118,32 @@ _FLAGS = (
 data_flags = bundle("source", DataOptions, *_FLAGS)
 #: For a command in which the response plays no part.
 predictor_flags = bundle("source", _PredictorOptions, *_FLAGS)
+#: For a command that also fits families.
+family_data_flags = bundle(
+    "source",
+    FamilyOptions,
+    *_FLAGS,
+    click.option(
+        "--family",
+        type=choice(*_FAMILIES),
+        metavar="NAME",
+        help=f"The distribution of the response: {', '.join(_FAMILIES)}.  [default: gaussian]",
+    ),
+    click.option(
+        "--link",
+        type=choice("identity", "logit", "probit", "cloglog", "log"),
+        metavar="NAME",
+        help="For binomial: logit, probit or cloglog.  [default: the family's usual one]",
+    ),
+    click.option("--offset", metavar="NAME", help="A column to add to the linear predictor."),
+    click.option("--trials", metavar="NAME", help="The trials, if the response counts successes."),
+    click.option(
+        "--theta", type=float, help="The negative binomial's shape.  [default: estimated]"
+    ),
+    click.option("--event", metavar="NAME", help="For Cox: 1 for an event, and 0 if censored."),
+    click.option(
+        "--strata", metavar="NAME", help="For Cox: groups with their own baseline hazard."
+    ),
+    click.option("--ties", type=choice("efron", "breslow"), help="For Cox.  [default: efron]"),
+    click.option("--firth", is_flag=True, help="Report and save Firth's finite coefficients."),
+)

@@ -15,7 +15,7 @@ from subsetry.errors import InputError
 Callback = Callable[..., Any]
 Decorator = Callable[[Callback], Callback]
 
-_FILES = (
+FILES = (
     "FILE is CSV, TSV, space-aligned text, Parquet, xlsx, or a Stata, SAS or SPSS file, and may be "
     "compressed. Without it, or with -, standard input is read."
 )
@@ -47,7 +47,7 @@ def command(name: str, short_help: str, *flags: Decorator) -> Callable[..., clic
     def decorate(callback: Callback) -> click.Command:
         for flag in reversed(flags):
             callback = flag(callback)
-        return click.command(name, short_help=short_help, epilog=_FILES)(callback)
+        return click.command(name, short_help=short_help, epilog=FILES)(callback)
 
     return decorate
 

@@ -9,7 +9,7 @@ import click
 
 import subsetry as ss
 from subsetry._cli.constraints import ConstraintFlags, constraint_flags
-from subsetry._cli.data_flags import DataOptions, data_flags
+from subsetry._cli.data_flags import DataOptions, data_flags, family_data_flags
 from subsetry._cli.destinations import check_destinations
 from subsetry._cli.file_flags import file_flags
 from subsetry._cli.flags import (
@@ -33,10 +33,11 @@ tolerance_flag = number_flag(
 
 
 def search_command(
-    name: str, short_help: str, *specific: Decorator
+    name: str, short_help: str, *specific: Decorator, families: bool = False
 ) -> Callable[..., click.Command]:
     """A command with its `specific` flags among the shared ones. It hands them all to `run`."""
-    flags = data_flags, constraint_flags, *specific, threads_flag, output_flags, keeping_flags
+    data = family_data_flags if families else data_flags
+    flags = data, constraint_flags, *specific, threads_flag, output_flags, keeping_flags
     return command(name, short_help, *flags, file_flags)
 
 

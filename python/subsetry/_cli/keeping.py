@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 
 # Enough to show what a formula's terms are made of, and no cost beside the search.
 _SAMPLE_ROWS = 2000
-_OF_LEAST_SQUARES = ("fitted", "residual", "studentized", "leverage", "cooks_distance")
+#: The note of a model whose exact search was cut short.
+UNPROVED = "the search that chose this model did not prove it best."
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,9 @@ class Keeping:
 
     save: Path | None
     fitted: Path | None
+
+    def __post_init__(self) -> None:
+        format_of(self.fitted, "--fitted")
 
     @property
     def destinations(self) -> dict[str, Path | None]:
@@ -56,7 +60,6 @@ class Keeping:
         if self.save is None or data.keywords["formula"] is None:
             return
         from subsetry._inputs import prepare
-        from subsetry._inputs.spec import DataSpec
         from subsetry._inputs.stored.translation import unstorable_terms
         from subsetry._inputs.variables import Frame
 
@@ -66,8 +69,7 @@ class Keeping:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             try:
-                spec = DataSpec(**data.keywords)
-                rows = prepare(sample, None, spec, data.excluded_terms, sample=True)
+                rows = prepare(sample, None, data.spec, data.excluded_terms, sample=True)
                 forced = set(rows.design.resolve("include", constraints.get("include")))
             except SubsetryError:
                 # The search will report it, unless the fault is only the sample's.
@@ -83,7 +85,9 @@ class Keeping:
         if self.flags:
             click.echo(f"Note: nothing was written for {self.flags}.", err=True)
 
-    def write(self, result: Equation | ss.bayes.Posterior, data: LoadedFile) -> None:
+    def write(
+        self, result: Equation | ss.bayes.Posterior, data: LoadedFile, *, unproved: bool = False
+    ) -> None:
         from subsetry._streams.files import reading_of
 
         if not self.flags:
@@ -93,26 +97,34 @@ class Keeping:
             design = saved.regression.design
             with data.file_rows():
                 table = _fitted(result, design, data)
-            write_rows(self.fitted, format_of(self.fitted), {"response": design.response}, [table])
+            write_rows(
+                self.fitted,
+                format_of(self.fitted, "--fitted"),
+                {"response": design.response},
+                [table],
+            )
         if self.save is not None:
-            saved.write(self.save, reading_of(data.options, data.table))
+            saved.write(self.save, reading_of(data.options, data.table), [UNPROVED] * unproved)
 
 
 def _fitted(result: Any, design: Design, data: LoadedFile) -> dict[str, Any]:
-    """A line for each row that was fitted. The model itself keeps none of a large file."""
+    """A line for each row that was fitted. A least-squares model keeps none of a large file."""
     from subsetry._inputs import usable
-    from subsetry._inputs.spec import DataSpec
 
-    use = usable(data.frame, data.response, DataSpec(**data.keywords), data.excluded_terms)
+    use = usable(data.frame, data.response, data.spec, data.excluded_terms)
     frame, rows = use.apart.frame, use.rows
     table: dict[str, Any] = {"row": data.table.row_numbers[rows]}
     if (labels := row_labels(data)) is not data.table.row_numbers:
         table["label"] = labels[rows]
     assert design.encoder is not None
-    table["observed"] = observed = design.encoder.response(frame, rows)
+    y = use.apart.y
+    table["observed"] = observed = design.encoder.response(frame, rows) if y is None else y[rows]
     if isinstance(result, ss.Model):
-        found = result.diagnostics(frame.part(rows), weights=data.keywords["weights"])
-        return table | {name: found[name] for name in _OF_LEAST_SQUARES}
+        if design.roles is None:
+            found = result.diagnostics(frame.part(rows), weights=data.keywords["weights"])
+        else:
+            found = result.diagnostics()
+        return table | {name: v for name, v in found.items() if name not in ("row", "label")}
     fitted = result.predict(frame.part(rows))
     return table | {"fitted": fitted, "residual": observed - fitted}
 

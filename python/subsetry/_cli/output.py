@@ -13,8 +13,9 @@ import click
 
 import subsetry as ss
 from subsetry._cli.flags import bundle, choice, plot_flag, read_criterion
-from subsetry._cli.plots import KINDS, check_plot, save_drawing, save_plot
+from subsetry._cli.plots import KINDS, OF_ROWS, check_kind, check_plot, save_drawing, save_plot
 from subsetry._cli.size_choice import FoldFlags, Validator, fold_flags
+from subsetry._cli.wording import for_this_command, with_flags_in_notes
 from subsetry._cli.writers import csv_text, json_text, records, table_csv, without_positions
 from subsetry.errors import InputError
 
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
     from subsetry._display.printing import Section
     from subsetry._results.selection_printing import Choice
 
-_USUAL_CRITERIA = ("r2", "adjusted_r2", "cp", "aic", "bic")
 _TITLES = {"steps": "Steps", "stationary": "Subsets that no swap improves"}
 
 
@@ -55,6 +55,14 @@ class Output(FoldFlags):
             raise click.UsageError(f"{flag} goes with --select cv.")
         check_plot(self.plot, self.plot_kind)
 
+    def check_family(self, family: str) -> None:
+        """Fail now, and not after the search, if the family has no such plot or criterion."""
+        from subsetry._criteria.lookup import lookup
+
+        check_kind(self.plot_kind, family)
+        for rule in self._rules:
+            lookup(rule).ensure_serves(family)
+
     @property
     def cross_validates(self) -> bool:
         return self.select == "cv"
@@ -68,7 +76,7 @@ class Output(FoldFlags):
         """Whether it needs more than a streamed file leaves."""
         from subsetry._criteria.lookup import lookup
 
-        of_rows = self.cross_validates or self.plot_kind == "residuals"
+        of_rows = self.cross_validates or self.plot_kind in OF_ROWS
         return of_rows or any(lookup(rule).uses_rows for rule in self._rules)
 
     def write(
@@ -88,7 +96,8 @@ class Output(FoldFlags):
         from subsetry._results.selection_printing import Choice
 
         own = [] if selection.criterion is None else [selection.criterion]
-        shown = _Shown(selection, [*_USUAL_CRITERIA, *own], only, list(notes))
+        usual = list(selection._columns(None).values())
+        shown = _Shown(selection, usual, only, list(notes), data.firth)
         try:
             selection.table(self._rules)
             shown.criteria += self._rules
@@ -98,7 +107,8 @@ class Output(FoldFlags):
                 shown.choice = Choice.by(selection, self.select)
             # First, so that a reader who stops early does not cost the model.
             if keeping is not None and keeping.flags:
-                keeping.write(shown.to_keep(keeping.flags), data)
+                unproved = not (selection.optimal or shown.heuristic)
+                keeping.write(shown.refitted(shown.to_keep(keeping.flags)), data, unproved=unproved)
         finally:
             # The search may have taken hours, and stands even if a criterion cannot be had.
             click.echo(_WRITERS[self.format](shown))
@@ -170,6 +180,8 @@ class _Shown:
     criteria: list[CriterionLike]
     only: str | None
     cautions: list[str]
+    #: Whether coefficients are those of Firth's refit. The statistics that rank the models are not.
+    firth: bool
     choice: Choice | None = None
     validation: ss.inference.CrossValidation | None = None
 
@@ -183,6 +195,20 @@ class _Shown:
     @property
     def chosen(self) -> ss.Model | None:
         return None if self.choice is None else self.choice.model
+
+    @property
+    def has_family(self) -> bool:
+        return self.selection.family != "gaussian"
+
+    def refitted(self, model: ss.Model) -> ss.Model:
+        return model.firth() if self.firth else model
+
+    def note(self) -> str | None:
+        """Which models the user's rule compared, if it may have missed a better one."""
+        if (chosen := self.chosen) is None or chosen.note is None:
+            return None
+        is_limit = chosen.note == self.selection._size_limit.note(chosen)
+        return for_this_command(f"The model is the {chosen.note}." if is_limit else chosen.note)
 
     def to_keep(self, flags: str) -> ss.Model:
         """The model that the table marks. A note says which, unless the user's rule chose it."""
@@ -208,7 +234,8 @@ class _Shown:
         choice = self.choice
         if choice is None and self.selection.criterion is not None:
             choice = default_choice(self.selection)
-        return [*limit_notes(self.selection, choice), *self.cautions]
+        of_data = map(for_this_command, self.selection._regression.notes)
+        return [*limit_notes(self.selection, choice), *of_data, *self.cautions]
 
     @property
     def heuristic(self) -> bool:
@@ -223,17 +250,25 @@ class _Shown:
 
     def statistics(self) -> dict[str, Any]:
         table = self.selection.table(self.criteria)
-        figures: dict[str, Any] = {
-            name: table[name] for name in ["rss", *self.selection._columns(self.criteria)]
-        }
+        names = [self.selection._regression.objective, *self.selection._columns(self.criteria)]
+        figures: dict[str, Any] = {name: table[name] for name in names}
+        if self.has_family:
+            figures["log_likelihood"] = [model.log_likelihood for model in self.selection.models]
         if self.validation is not None:
             errors = {row["size"]: row for row in records(self.validation.table())}
             rows = [errors[size] for size in table["size"]]
             # Only the leading model of each size is cross-validated.
-            for key in ("mse", "mse_standard_error"):
+            error = "mean_deviance" if self.has_family else "mse"
+            for key in (error, f"{error}_standard_error"):
                 pairs = zip(rows, table["rank"], strict=True)
                 figures[f"cv_{key}"] = [None if rank else row[key] for row, rank in pairs]
         return figures
+
+    def _estimates(self, model: ss.Model) -> dict[str, Any]:
+        fit = self.refitted(model)
+        found = {name: getattr(fit, name) for name in ("intercept", "coef", "standard_errors")}
+        status = {"separated": model.separated, "converged": model.converged}
+        return found | (status if self.has_family else {})
 
     def models(self) -> list[dict[str, Any]]:
         """Describe the models, by size and then by rank."""
@@ -250,9 +285,7 @@ class _Shown:
                 "lower_bound": selection.lower_bound(size),
                 "selected": None if chosen is None else model.columns == chosen.columns,
                 **({"final": model is selection.final} if self.heuristic else {}),
-                "intercept": model.intercept,
-                "coef": model.coef,
-                "standard_errors": model.standard_errors,
+                **self._estimates(model),
             }
             for size, rivals in groupby(by_size, key=lambda pair: pair[0].size)
             for rank, (model, statistics) in enumerate(rivals)
@@ -269,17 +302,32 @@ def _table(shown: _Shown) -> str:
     marked, notes = shown.choice or default_choice(selection), list(shown.cautions)
     sections: list[Section] = table_sections(selection, shown.criteria, marked)
     if shown.only is None:
-        sections += [[_TITLES[name], one] for name, one in history.items() if len(one["rss"])]
+        sections += [[_TITLES[name], one] for name, one in history.items() if len(one["size"])]
+    if chosen is None and shown.firth and marked is not None:
+        sections += marked.model.firth().summary()._sections()
     if chosen is not None:
         if (validation := shown.validation) is not None:
             sections.append(validation._size_section(validation.sizes.tolist().index(chosen.size)))
-        sections += chosen.summary()._sections()
-        digits = math.floor(chosen.guaranteed_digits)
-        sections.append([f"Guaranteed digits of the RSS and the coefficients: {digits}"])
+        sections += shown.refitted(chosen).summary()._sections()
+        if not shown.has_family:
+            digits = math.floor(chosen.guaranteed_digits)
+            sections.append([f"Guaranteed digits of the RSS and the coefficients: {digits}"])
         # A note on the size alone is among the closing lines already.
         if chosen.note not in (None, selection._size_limit.note(chosen)):
-            notes.append(f"It is the {chosen.note}.".replace("max_size=", "--max-size "))
-    return as_text([*sections, closing_lines(selection, shown.criteria, marked, notes)])
+            notes.append(f"It is the {chosen.note}.")
+    sections.append(closing_lines(selection, shown.criteria, marked, notes))
+    return as_text(with_flags_in_notes(sections))
+
+
+def family_keys(regression: Any, *, firth: bool) -> dict[str, Any]:
+    """What JSON says of the family of a result's data. Nothing for least squares."""
+    if (roles := regression.design.roles) is None:
+        return {}
+    return {
+        **{name: getattr(regression.spec, name) for name in ("family", "link", "theta", "ties")},
+        "success": roles.levels["y"][1] if "y" in roles.levels else None,
+        "firth": firth,
+    }
 
 
 def _json(shown: _Shown) -> str:
@@ -298,8 +346,9 @@ def _json(shown: _Shown) -> str:
     document["candidates"] = selection.names
     document["undefined"] = selection.undefined(shown.criteria)
     document["doubts"] = {str(size): reason for size, reason in selection.doubts.items()}
-    document["guaranteed_digits"] = shown.chosen and shown.chosen.guaranteed_digits
-    document["note"] = shown.chosen and shown.chosen.note
+    bounded = None if shown.has_family else shown.chosen
+    document["guaranteed_digits"] = bounded and bounded.guaranteed_digits
+    document["note"] = shown.note()
     document["notes"] = shown.notes()
     if (validation := shown.validation) is not None:
         best, simplest = validation.sizes[list(validation._places())]
@@ -313,6 +362,7 @@ def _json(shown: _Shown) -> str:
     if selection.start is not None:
         document["start"], document["final"] = selection.start.names, selection.final.names
         document["stop_reason"] = selection.stop_reason
+    document |= family_keys(selection._regression, firth=shown.firth)
     document["models"] = shown.models()
     return json_text(document | {name: records(one) for name, one in shown.history().items()})
 
@@ -324,6 +374,7 @@ def _csv(shown: _Shown) -> str:
     marks = ["selected", "final"] if shown.heuristic else ["selected"]
     fields = ["names", "size", "rank", *shown.statistics(), "lower_bound", *marks, "intercept"]
     fields += ["aliased"] if any(model["aliased"] for model in models) else []
+    fields += ["separated", "converged"] if shown.has_family else []
     used = {name for model in models for name in model["names"]}
     names = [name for name in selection.names if name in used]
 

@@ -21,7 +21,9 @@ if TYPE_CHECKING:
     from subsetry._criteria.lookup import CriterionLike
     from subsetry._results.selection_printing import Choice
 
-KINDS = ("criterion", "cp", "grid", "residuals", "rss", "cv")
+#: The plots of one model's rows.
+OF_ROWS = ("residuals", "calibration", "roc")
+KINDS = ("criterion", "cp", "grid", "rss", "deviance", "cv", *OF_ROWS)
 _SUFFIXES = (".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
 # Sharp on a screen and in a report, without making large files.
 _DOTS_PER_INCH = 150
@@ -38,6 +40,13 @@ def check_plot(path: Path | None, kind: str | None = None) -> None:
     _pyplot()
 
 
+def check_kind(kind: str | None, family: str) -> None:
+    if kind in ("calibration", "roc") and family != "binomial":
+        raise click.UsageError(f"--plot-kind {kind} goes with --family binomial.")
+    if kind in ("cp", "rss") and family != "gaussian":
+        raise click.UsageError(f"--plot-kind {kind} is only for least squares. Try deviance.")
+
+
 def save_plot(
     selection: ss.Selection,
     data: LoadedFile,
@@ -51,16 +60,20 @@ def save_plot(
 
     def of_residuals() -> Axes:
         model = selection.select(criterion) if choice is None else choice.model
-        return residuals(model._labelled(row_labels(data)))
+        model = model.firth() if data.firth else model
+        return residuals(model._labelled(row_labels(data)), kind=kind)
+
+    def of_objective() -> Axes:
+        return _criteria.against_size(selection, selection._regression.objective, None, choice)
 
     drawings = {
         "criterion": lambda: _criteria.against_size(selection, criterion, None, choice),
-        "rss": lambda: _criteria.against_size(selection, "rss", None, choice),
+        **dict.fromkeys(("rss", "deviance"), of_objective),
         "cp": lambda: _criteria.cp(selection),
         "grid": lambda: _grid.cells_of(
             selection, criterion, None, "size", _grid.MOST_MODELS, choice
         ),
-        "residuals": of_residuals,
+        **dict.fromkeys(OF_ROWS, of_residuals),
     }
     save_drawing(drawings[kind], path)
 

@@ -1,20 +1,33 @@
 """The `predict` command."""
 
+import math
 from pathlib import Path
+from typing import Any
 
 import click
 
 import subsetry as ss
-from subsetry._cli.data_flags import ensure_piped
+from subsetry._cli.data_flags import COMPANIONS, ensure_piped
 from subsetry._cli.destinations import check_destinations
 from subsetry._cli.file_flags import file_flags
-from subsetry._cli.flags import choice, command
+from subsetry._cli.flags import choice, command, given
+from subsetry._cli.keeping import UNPROVED
 from subsetry._cli.row_writers import format_of, write_rows
-from subsetry._files.messages import quote
+from subsetry._files.messages import listing, quote
 from subsetry._files.options import ReadOptions
 from subsetry.errors import InputError
 
 _USUAL_ALPHA = 0.05
+
+
+def _read_times(ctx: click.Context, param: click.Parameter, typed: tuple[str, ...]) -> list[float]:
+    try:
+        times = [float(word) for words in typed for word in words.split(",")]
+    except ValueError:
+        times = [math.nan]
+    if not all(0 <= time < math.inf for time in times):
+        raise click.BadParameter("give times that are not negative, with commas between them.")
+    return list(dict.fromkeys(times))
 
 
 @command(
@@ -28,6 +41,20 @@ _USUAL_ALPHA = 0.05
         multiple=True,
         help="Columns to copy to the output, such as identifiers, with commas between them.",
     ),
+    click.option(
+        "--scale",
+        type=choice("response", "link"),
+        default="response",
+        show_default=True,
+        help="In a family, the mean or the linear predictor.",
+    ),
+    click.option(
+        "--times",
+        metavar="NUMBERS",
+        multiple=True,
+        callback=_read_times,
+        help="Add a Cox model's chance of survival beyond each of these.",
+    ),
     click.option("--intervals", is_flag=True, help="Add limits for the mean and for a new row."),
     click.option(
         "--alpha",
@@ -35,10 +62,16 @@ _USUAL_ALPHA = 0.05
         metavar="P",
         help=f"One less their level: 0.1 gives 90% intervals.  [default: {_USUAL_ALPHA}]",
     ),
-    click.option("--weights", metavar="NAME", help="The new rows' precision weights, for them."),
+    click.option("--weights", metavar="NAME", help="The new rows' precision weights."),
     click.option("--residuals", is_flag=True, help="Add the observed response and the residual."),
     click.option(
         "-y", "--response", metavar="NAME", help="The same, if its column has another name here."
+    ),
+    *(
+        click.option(
+            f"--{role}", metavar="NAME", help=f"The column of the {role}, if it is another here."
+        )
+        for role in COMPANIONS
     ),
     click.option(
         "--missing",
@@ -65,12 +98,13 @@ def predict(
     keep: tuple[str, ...],
     intervals: bool,
     alpha: float | None,
-    weights: str | None,
+    scale: str,
+    times: list[float],
     residuals: bool,
-    response: str | None,
     missing: str,
     format: str | None,
     output: Path | None,
+    **columns: str | None,
 ) -> None:
     """Predict each row of FILE from a MODEL that --save or Model.save wrote.
 
@@ -82,16 +116,21 @@ def predict(
       subsetry predict sales.model new.csv --keep id --intervals --output predictions.csv
     """
     from subsetry._cli.data import split_names
-    from subsetry._cli.predictions import Predictions, Request
+    from subsetry._cli.predicted import Request
+    from subsetry._cli.predictions import Predictions
     from subsetry._common import validation
 
-    for flag, value in ("--alpha", alpha), ("--weights", weights):
-        if value is not None and not intervals:
-            raise click.UsageError(f"{flag} goes with --intervals.")
+    named = given(columns)
+    residuals |= "response" in named
+    if alpha is not None and not intervals:
+        raise click.UsageError("--alpha goes with --intervals.")
+    if "weights" in named and not (intervals or residuals):
+        raise click.UsageError("--weights goes with --intervals, or in a family with --residuals.")
     alpha = validation.probability("alpha", alpha or _USUAL_ALPHA) if intervals else None
     ensure_piped(file)
     output = None if output == Path("-") else output
     check_destinations(file, {"--output": output}, model)
+    format = format or format_of(output, "--output")
     try:
         loaded = ss.Model.load(model)
     except OSError as error:
@@ -101,11 +140,28 @@ def predict(
             f"--intervals needs a least-squares model, and not one by {quote(method)}."
         )
     kept = list(split_names(keep, ()))
-    wants_residuals = residuals or response is not None
-    request = Request(alpha, weights, wants_residuals, response, kept, missing == "drop")
+    request = Request(alpha, residuals, kept, missing == "drop", scale, times, named)
     predictions = Predictions(loaded, file, reading, request)
     if predictions.is_transformed:
         name = quote(predictions.response)
         click.echo(f"Note: the predictions are of {name}, and are not transformed back.", err=True)
-    heading = {"response": predictions.response, "alpha": alpha}
-    write_rows(output, format or format_of(output), heading, predictions)
+    if UNPROVED in loaded._regression.notes:
+        click.echo(f"Note: {UNPROVED}", err=True)
+    heading: dict[str, Any] = {"response": predictions.response, "alpha": alpha}
+    if (roles := loaded._regression.design.roles) is not None:
+        success = roles.levels["y"][1] if "y" in roles.levels else None
+        heading |= {
+            "family": loaded.family,
+            "link": loaded.link,
+            "scale": scale,
+            "success": success,
+        }
+        if success is not None and format == "csv":
+            click.echo(f"Note: the predictions are for {quote(success)}.", err=True)
+        if loaded.separated:
+            click.echo(
+                f"Warning: the coefficients of {listing(loaded.separated)} are infinite in the "
+                "model, so its predictions are extreme. For finite ones, fit it with --firth.",
+                err=True,
+            )
+    write_rows(output, format, heading, predictions)

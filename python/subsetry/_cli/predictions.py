@@ -1,18 +1,21 @@
 """The table of `subsetry predict`, made a part at a time."""
 
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
+import click
 import numpy as np
 
-from subsetry._cli.new_rows import Levels, NewRows
+from subsetry._cli.new_rows import Levels, NewRows, Source
+from subsetry._cli.predicted import Request, predicted, residuals_of, role_sources
 from subsetry._cli.row_writers import Part
 from subsetry._common.formatting import counted
 from subsetry._common.types import Array, Mask
 from subsetry._common.warnings import warn
 from subsetry._files.messages import listing, place, quote
+from subsetry._files.names import match
 from subsetry._files.options import ReadOptions
 from subsetry._files.table import Batch, RowNumbers
 from subsetry._inputs.stored.program import Program, StoredEncoder
@@ -25,19 +28,6 @@ from subsetry.errors import DependenceWarning, InputError
 _PART_VALUES = 2_000_000
 _CALL = re.compile(r"[\w.]+\(.*\)")
 _COLUMN_OF_X = re.compile(r"column \d+ of X \(('.*?'|\".*?\")\)")
-
-
-@dataclass(frozen=True)
-class Request:
-    """What is wanted beside the predictions. Names are as they were typed."""
-
-    #: None for no intervals.
-    alpha: float | None
-    weights: str | None
-    residuals: bool
-    response: str | None
-    keep: Sequence[str]
-    allows_gaps: bool
 
 
 class _Count:
@@ -62,31 +52,35 @@ class Predictions:
         encoder = design.encoder if isinstance(design.encoder, StoredEncoder) else None
         own = design.named(model._all_columns)
         needed: dict[str, Levels] = encoder.right.variables if encoder else dict.fromkeys(own)
-        self._observed = (encoder and encoder.left) or Program.of_numbers(design.response)
-        responses = self._observed.variables if request.residuals else {}
-        if request.response is not None and len(responses) > 1:
-            raise InputError(
-                f"--response: {quote(design.response)} has several columns. Pass --residuals."
-            )
-        numeric = [name for name in (request.weights, request.response) if name is not None]
-        reading = design.reading
-        if request.response is not None:
-            # The marks of its gaps go with the response, whatever it is called here.
-            marks = [(request.response, rule[1]) for rule in reading.of(responses).na_in]
-            typed = replace(typed, na_in=(*typed.na_in, *marks))
-        variables = {**(responses if request.response is None else {}), **needed}
-        self._rows = rows = NewRows(file, typed, reading, variables, numeric, request.keep)
+        predictors = [Source(name, levels) for name, levels in needed.items()]
+        self._is_array = encoder is None and design.is_numbered
+        labels = design.roles.levels.get("y") if design.roles else None
+        stored = encoder.left if encoder and labels is None else None
+        self._observed = stored or Program.of_variable(design.response, labels)
+        responses = self._response_sources()
+        self._roles = role_sources(model, request)
+        beside = [*responses, *self._roles.values()]
+        self._beside = [design.response, *(source.column for source in beside)]
+        sources = [*predictors, *beside]
+        self._rows = rows = NewRows(
+            file, typed, design.reading, sources, request.keep, self._keeps_predictors
+        )
         self._kept = [rows.named(name, "--keep") for name in request.keep]
-        self._weights = request.weights and rows.named(request.weights, "--weights")
-        if request.response is None:
-            self._responses = rows.located(list(responses))
-        else:
-            self._responses = dict.fromkeys(responses, rows.named(request.response, "--response"))
-        is_array = encoder is None and design.is_numbered
-        self._columns = self._by_position() if is_array else rows.located(list(needed))
+        self._columns = rows.located(beside if self._is_array else sources)
+        self._columns |= self._by_position(predictors) if self._is_array else {}
+        self._predictors, self._responses = predictors, responses
         width = len(design.names) if encoder is None else encoder.right.width + len(own)
-        self._height = max(1, _PART_VALUES // max(1, width))
+        self._height = max(1, _PART_VALUES // max(1, width + len(request.times)))
         self._gaps, self._inestimable = _Count(), _Count()
+
+    def _response_sources(self) -> list[Source]:
+        variables = self._observed.variables if self._request.residuals else {}
+        typed = self._request.named.get("response")
+        if typed is not None and len(variables) > 1:
+            raise InputError(
+                f"--response: {quote(self.response)} has several columns. Pass --residuals."
+            )
+        return [Source(name, levels, "--response", typed) for name, levels in variables.items()]
 
     @property
     def response(self) -> str:
@@ -98,36 +92,56 @@ class Predictions:
         # One that could not be stored is known only by its name.
         return len(self._observed.steps) > 1 or bool(_CALL.fullmatch(self.response))
 
-    def _by_position(self) -> dict[str, str]:
+    def _data_among(self, names: Collection[str], aside: Iterable[str]) -> list[str]:
+        """The columns that may be those of an array, if `aside` are not."""
+        own = set(self._model._regression.design.names)
+        others = {match(name, names) for name in aside}
+        return [name for name in names if name in own or name not in others]
+
+    def _keeps_predictors(self, names: Collection[str]) -> bool:
+        """Whether a file has too few columns for an array, without those that are kept."""
+        if not self._is_array:
+            return False
+        width = len(self._model._regression.design.names)
+        with_kept = self._data_among(names, self._beside)
+        return len(self._data_among(with_kept, self._request.keep)) < width == len(with_kept)
+
+    def _by_position(self, predictors: Sequence[Source]) -> dict[Source, str]:
         """An array had no names, and a file's x1, x2, x3 are not its x0, x1, x2."""
         table, design = self._rows.table, self._model._regression.design
-        others = {*self._responses.values(), self._weights, *table.row_names, *self._kept}
-        names, others = set(design.names), others | {design.response}
-        given = [name for name in table.names if name in names or name not in others]
-        if names.issuperset(given) or names.issubset(given):
-            return self._rows.located(design.named(self._model._all_columns))
+        kept = [] if self._keeps_predictors(table.names) else self._kept
+        given = self._data_among(table.names, [*self._beside, *table.row_names, *kept])
+        if (names := set(design.names)).issuperset(given) or names.issubset(given):
+            return self._rows.located(predictors)
         if len(given) != len(design.names):
             raise InputError(
                 f"The model was fitted to an array of {counted(len(design.names), 'column')}, and "
                 f"the file has {len(given):,}: {listing(given)}. Give them all in their first "
                 "order and name any others in --keep, or call them x0, x1, ... by their positions."
             )
-        return {design.names[index]: given[index] for index in self._model._all_columns}
+        rest = [name for name in table.names if name not in given]
+        click.echo(
+            f"Note: the model was fitted to an array, whose columns are taken to be {listing(given)}"
+            f" in this order{f', without {listing(rest)}' * bool(rest)}.",
+            err=True,
+        )
+        indices = self._model._all_columns
+        return {source: given[index] for source, index in zip(predictors, indices, strict=True)}
 
     def __iter__(self) -> Iterator[Part]:
         for batch in self._rows:
-            predictors = self._frame(batch, self._columns)
-            responses, weights = self._frame(batch, self._responses), self._weights_in(batch)
+            predictors = self._frame(batch, self._predictors)
+            responses = self._frame(batch, self._responses)
+            roles = {role: self._role_in(batch, role) for role in self._roles}
             kept = {name: self._rows.cells(batch, name) for name in self._kept}
-            for start in range(0, len(batch.row_numbers), self._height):
+            # A file without rows still gets its header.
+            for start in range(0, len(batch.row_numbers) or 1, self._height):
                 some = slice(start, start + self._height)
-                numbers = batch.row_numbers[some]
+                numbers, beside = batch.row_numbers[some], {k: v[some] for k, v in roles.items()}
                 try:
                     with Block(None, None, None, numbers).naming_rows():
-                        found = self._found(predictors.part(some), weights[some], numbers)
-                        if self._request.residuals:
-                            found["observed"] = observed = self._observed_in(responses.part(some))
-                            found["residual"] = observed - found["prediction"]
+                        observed = self._observed_in(responses.part(some))
+                        found = self._found(predictors.part(some), observed, beside, numbers)
                 except InputError as error:
                     raise InputError(_COLUMN_OF_X.sub(r"\1", str(error))) from None
                 taken = {"row", *found}
@@ -135,44 +149,69 @@ class Predictions:
                 yield {"row": numbers, **carried, **found}
         self._warn()
 
-    def _frame(self, batch: Batch, columns: dict[str, str]) -> Frame:
-        variables = {name: self._rows.variable(batch, name, one) for name, one in columns.items()}
+    def _variable(self, batch: Batch, source: Source) -> Variable:
+        return self._rows.variable(batch, source, self._columns[source])
+
+    def _frame(self, batch: Batch, sources: Sequence[Source]) -> Frame:
+        variables = {source.name: self._variable(batch, source) for source in sources}
         return Frame(list(variables), variables.__getitem__, len(batch.row_numbers))
 
-    def _weights_in(self, batch: Batch) -> Array:
-        """NaN for a row without one, or with one of zero, which has no limits."""
-        if not self._weights:
-            return np.ones(len(batch.row_numbers))
-        weights = self._rows.variable(batch, "", self._weights).values
-        if (negative := weights < 0).any():
-            where = place(self._weights, batch.row_numbers[negative.argmax()])
-            raise InputError(f"{where}: the weight is negative. Correct it.")
-        return np.where(weights > 0, weights, np.nan)
+    def _role_in(self, batch: Batch, role: str) -> Array:
+        """NaN for a row without a value. A weight of zero is none."""
+        source = self._roles[role]
+        variable, column = self._variable(batch, source), self._columns[source]
+        values, numbers = variable.values.copy(), batch.row_numbers
+        if source.levels is not None:
+            rows = np.flatnonzero(~np.isnan(values))
+            with Block(None, None, None, numbers).naming_rows():
+                values[rows] = replace(variable, name=column).codes(source.levels, rows)
+        if role == "weights":
+            if (negative := values < 0).any():
+                where = place(column, numbers[negative.argmax()])
+                raise InputError(f"{where}: the weight is negative. Correct it.")
+            values[values == 0] = np.nan
+        elif role in ("offset", "strata") and (gaps := np.isnan(values)).any():
+            if not self._request.allows_gaps:
+                raise InputError(f"{place(column, numbers[gaps.argmax()])}: the value is missing.")
+        return values
 
-    def _found(self, frame: Frame, weights: Array, numbers: RowNumbers) -> dict[str, Any]:
-        model, alpha = self._model, self._request.alpha
-        whole = model._encoded(frame, gaps=self._request.allows_gaps)
+    def _found(
+        self, frame: Frame, observed: Array | None, beside: Mapping[str, Array], numbers: RowNumbers
+    ) -> dict[str, Any]:
+        model, request = self._model, self._request
+        whole = model._encoded(frame, gaps=request.allows_gaps)
         x, gaps = whole[:, : model.size], np.asarray(np.isnan(whole).any(axis=1))
+        gaps |= np.isnan(beside.get("offset", 0.0))
         with np.errstate(all="ignore"):
-            if alpha is None:
-                found: dict[str, Any] = {"prediction": model._predicted(x)}
-            else:
-                found = dict(model._intervals(x, alpha, weights))
+            found: dict[str, Any] = predicted(model, request, x, beside)
         if gaps.any():
-            first = int(gaps.argmax())
-            lacking = [name for name in frame if np.isnan(frame[name].values[first])]
-            names = model.names + model.aliased
-            name = self._columns[lacking[0]] if lacking else names[np.isnan(whole[first]).argmax()]
-            self._gaps.add(gaps, numbers, f", where {quote(name)} has no value")
+            self._gaps.add(
+                gaps, numbers, f", where {self._lacking(frame, whole, gaps)} has no value"
+            )
         if model.aliased:
             broken, names_broken = model._estimability.breaches(whole)
             found["estimable"] = ~(broken | gaps)
             if broken.any():
                 reason = f". In the fitted data {listing(names_broken)} followed from other columns"
                 self._inestimable.add(broken, numbers, reason)
+        if observed is not None:
+            with np.errstate(all="ignore"):
+                found |= {"observed": observed, **residuals_of(model, x, observed, beside)}
         return found
 
-    def _observed_in(self, frame: Frame) -> Array:
+    def _lacking(self, frame: Frame, whole: Array, gaps: Mask) -> str:
+        """What the first row with a gap lacks: a variable, a term of the formula, or the offset."""
+        first, names = int(gaps.argmax()), self._model.names + self._model.aliased
+        for source in self._predictors:
+            if np.isnan(frame[source.name].values[first]):
+                return quote(self._columns[source])
+        if (made := np.isnan(whole[first])).any():
+            return quote(names[made.argmax()])
+        return quote(self._columns[self._roles["offset"]])
+
+    def _observed_in(self, frame: Frame) -> Array | None:
+        if not self._request.residuals:
+            return None
         variables: list[Variable] = list(frame.values())
         rows = np.flatnonzero(~np.any([np.isnan(each.values) for each in variables], axis=0))
         observed = np.full(frame.length, np.nan)

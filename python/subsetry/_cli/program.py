@@ -34,6 +34,7 @@ class Program(click.Group):
         super().__init__(*arguments, **options)
         for command in self.commands.values():
             command.callback = command.callback and _with_output_encoded(command.callback)
+            _refuse_other_families(command)
 
     def main(self, args: Sequence[str] | None = None, *more: Any, **options: Any) -> Any:
         """On Windows click would expand the `*` of a formula, or of a name, to names of files."""
@@ -70,6 +71,26 @@ class Program(click.Group):
             except KeyboardInterrupt:
                 click.echo("Terminated." if received else "Interrupted.", err=True)
                 ctx.exit(_SIGNALLED + (received[0] if received else signal.SIGINT))
+
+
+def _refuse_other_families(command: click.Command) -> None:
+    """Give a command without `--family` a hidden one, which says what to do instead."""
+
+    def refuse(ctx: click.Context, param: click.Parameter, typed: str | None) -> None:
+        if typed is not None and command.name == "predict":
+            raise click.UsageError("predict takes no --family: the model's file has it.")
+        if typed is not None:
+            raise click.UsageError(
+                f"{command.name} is only for least squares, and takes no --family. Use best, "
+                "forward, backward, stepwise or report."
+            )
+
+    if all(param.name != "family" for param in command.params):
+        command.params.append(
+            click.Option(
+                ["--family"], hidden=True, is_eager=True, expose_value=False, callback=refuse
+            )
+        )
 
 
 def _with_output_encoded(callback: Callable[..., Any]) -> Callable[..., Any]:

@@ -9,10 +9,11 @@ import click
 
 import subsetry as ss
 from subsetry._cli.constraints import ConstraintFlags, constraint_flags
-from subsetry._cli.data_flags import DataOptions, data_flags
+from subsetry._cli.data_flags import DataOptions, family_data_flags, wants_firth
 from subsetry._cli.destinations import check_destinations
 from subsetry._cli.file_flags import file_flags
 from subsetry._cli.flags import (
+    FILES,
     choice,
     count_flag,
     criterion_flag,
@@ -22,9 +23,10 @@ from subsetry._cli.flags import (
     threads_flag,
 )
 from subsetry._cli.keeping import Keeping, keeping_flags
-from subsetry._cli.output import format_flag
+from subsetry._cli.output import family_keys, format_flag
 from subsetry._cli.rows import load_with_groups, row_groups_flag, row_labels
 from subsetry._cli.scheduler import connected, scheduler_flag
+from subsetry._cli.wording import family_in_flags
 from subsetry._cli.writers import json_text, records, table_csv
 from subsetry._files.options import ReadOptions
 
@@ -36,8 +38,8 @@ _SEARCHES = {
 }
 
 
-@click.command(short_help="Choose a model, and say how far to trust it.")
-@data_flags
+@click.command(short_help="Choose a model, and say how far to trust it.", epilog=FILES)
+@family_data_flags
 @constraint_flags
 @click.option("--search", type=choice(*_SEARCHES), default="best", show_default=True)
 @criterion_flag("--criterion", help="What the search chooses by.  [default: bic]")
@@ -80,8 +82,7 @@ def report(
     """Choose a model, and repeat the search on resampled data to see how far to trust it.
 
     The report has a verdict and the equation, the honest prediction error, how stable each column
-    is, the rows that change the choice, and the subsets that fit as well. FILE is CSV, TSV,
-    space-aligned text, Parquet or xlsx. Without it, or with -, standard input is read.
+    is, the rows that change the choice, and the subsets that fit as well.
 
     \b
     Example:
@@ -89,6 +90,8 @@ def report(
     """
     if size is not None and (criterion, constraints.min_size, constraints.max_size) != (None,) * 3:
         raise click.UsageError("--size takes the place of --criterion, --min-size and --max-size.")
+    if wants_firth(source) and not keeping.flags:
+        raise click.UsageError("In a report, --firth goes with --save or --fitted.")
     check_destinations(source.file, {"--html": html} | keeping.destinations)
     data, groups = load_with_groups(source, reading, row_groups, whole=True)
     rule = (
@@ -113,7 +116,8 @@ def report(
     if html is not None:
         result.save(html)
     try:
-        keeping.write(result.model, data)
+        model = result.model.firth() if data.firth else result.model
+        keeping.write(model, data, unproved=search == "best" and not result.optimal)
     finally:
         _write(result, format, data.table.row_numbers)
 
@@ -124,36 +128,40 @@ def _write(result: ss.inference.Report, format: str, row_numbers: Any) -> None:
     elif format == "csv":
         click.echo(table_csv(result.table()))
         for note in result.notes:
-            click.echo(f"Note: {note}", err=True)
+            click.echo(f"Note: {family_in_flags(note)}", err=True)
     else:
-        click.echo(str(result))
+        click.echo(family_in_flags(str(result)))
 
 
 def _json(result: ss.inference.Report, row_numbers: Any) -> str:
     rows = result.influential_rows
     model, validation, bootstrap = result.model, result.validation, result.bootstrap
+    regression = model._regression
+    error = "mse" if model.family == "gaussian" else "mean_deviance"
+    fields = ["names", "aliased", "coef", "intercept", regression.objective]
+    if family := family_keys(regression, firth=False):
+        fields += ["separated", "converged"]
+        family["auc"] = result.auc
     return json_text(
         {
             "n_rows": model.n_rows,
-            "n_dropped": model._regression.n_dropped,
+            "n_dropped": regression.n_dropped,
             "method": result.method,
             "seed": bootstrap.seed,
-            "model": {
-                key: getattr(model, key) for key in ("names", "aliased", "coef", "intercept", "rss")
-            },
+            "model": {key: getattr(model, key) for key in fields},
             "corrected": {"coef": bootstrap.coef, "intercept": bootstrap.intercept},
             "prediction": {
-                "mse": validation.mse,
+                error: validation.mean_deviance,
                 "standard_error": validation.standard_error / model.n_rows,
                 "monte_carlo_error": validation.monte_carlo_error / model.n_rows,
-                "naive_mse": validation.naive_mse,
+                f"naive_{error}": validation.naive_mean_deviance,
             },
             "by_size": records(result.by_size.table()),
             "columns": records(result.table()),
             "same_subset": bootstrap.selected.sum() / bootstrap.frequencies.total,
             "adequate": None if result.adequate is None else records(result.adequate.table()),
-            "notes": result.notes,
-            "verdict": result.verdict,
+            "notes": list(map(family_in_flags, result.notes)),
+            "verdict": family_in_flags(result.verdict),
             "equation": model.equation,
             "reference_levels": model.reference_levels,
             "influential_rows": records(rows | {"row": row_numbers[rows["row"]]}),
@@ -162,5 +170,6 @@ def _json(result: ss.inference.Report, row_numbers: Any) -> str:
                 for key in ("n_rows_tried", "optimal", "finished", "source")
             },
             "version": ss.__version__,
+            **family,
         }
     )

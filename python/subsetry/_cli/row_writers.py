@@ -16,11 +16,20 @@ from subsetry._runtime import replacing
 #: Some rows, as an array for each column. One of objects holds text, numbers or None.
 Part = Mapping[str, Any]
 
-_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?", re.ASCII)
+# Numbers, telephone numbers and the like. Without a letter, a spreadsheet can call nothing.
+_NUMBER = re.compile(r"[-+]?\d[\d ()./-]*", re.ASCII)
+_OTHER_FORMATS = """.parquet .pq .feather .arrow .xlsx .xlsm .xlsb .xls .ods .dta .sav .zsav .por
+.sas7bdat .xpt .tsv .gz .bz2 .xz .zst .zip"""
 
 
-def format_of(path: Path | None) -> str:
-    return "json" if path is not None and path.suffix.lower() == ".json" else "csv"
+def format_of(path: Path | None, flag: str) -> str:
+    """A name that promises a format other than these two is refused."""
+    suffix = "" if path is None else path.suffix.lower()
+    if suffix in _OTHER_FORMATS.split():
+        raise click.UsageError(
+            f"{flag} writes CSV or JSON, not {suffix}. Name a .csv or .json file."
+        )
+    return "json" if suffix == ".json" else "csv"
 
 
 def write_rows(

@@ -34,8 +34,7 @@ def load_with_groups(
     data = load(source, reading, whole=True)
     name = find(typed, data.table.names, "--row-groups")
     groups = data.table.frame([name])[name]
-    has_role = name in (data.response, data.keywords["weights"])
-    if has_role or source.predictors or mentions(source.formula or "", name):
+    if name in data.roles or source.predictors or mentions(source.formula or "", name):
         return data, groups
     names = [other for other in data.names if other != name]
     return replace(data, frame=without_column(data.frame, name), names=names), groups

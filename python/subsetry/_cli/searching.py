@@ -29,6 +29,7 @@ def search_and_write(
     """`groups` are the labels for `--row-groups`, and `options` the search's own keywords."""
     validator, notes = None, []
     running = {} if executor is None else {"executor": executor}
+    output.check_family(data.keywords.get("family", "gaussian"))
     keeping.check(data, constraints)
     try:
         with data.file_rows():

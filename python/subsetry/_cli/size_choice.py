@@ -55,29 +55,34 @@ class FoldFlags:
 
         The `options` come back with the time limit of one search: all of them share it equally.
         """
-        from subsetry._inputs.spec import DataSpec
+        from subsetry._cli.typed_search import TypedSearch
         from subsetry._inputs.splits import read_folds
         from subsetry.inference._cross_validation import validate
         from subsetry.inference._engine import Runner
+        from subsetry.inference._family_study import study_of_rows
         from subsetry.inference._folds import count_of
-        from subsetry.inference._study import Study
 
         own = {name: value for name, value in options.items() if name not in _NOT_REPEATED}
         procedure: Any = functools.partial(search, **constraints, **own)
-        procedure.keywords["threads"] = options.get("threads") if executor is None else 1
+        repeated = procedure.keywords
+        repeated["threads"] = options.get("threads") if executor is None else 1
+        if data.spec.family is not None:
+            repeated = {name: value for name, value in own.items() if name != "criterion"}
+            procedure = TypedSearch(
+                search=search, options=repeated, criterion=own.get("criterion"), **constraints
+            )
         # The core's loop is quicker, and these options cannot change the leader of a size.
         if search is ss.best_subsets and set(own) <= {"n_best", "method", "precision"}:
             procedure = ss.inference.BestSubsets(**constraints)
         progress, repeats = options.get("progress", False), self.repeats or 1
         runner = Runner(self.seed or 0, options.get("threads"), executor, progress)
-        spec = DataSpec(**data.keywords)
-        study = Study(
-            "--select cv", data.frame, data.response, spec, procedure, runner, needs_rows=True
+        study = study_of_rows(
+            "--select cv", data.frame, data.response, data.spec, procedure, runner
         )
         folds = read_folds(self.folds, groups, study.data, data.frame)
         if "time_limit" in options:
             share = {"time_limit": options["time_limit"] / (1 + count_of(folds, repeats))}
-            procedure.keywords.update(share)
+            repeated.update(share)
             options = options | share
 
         def cross_validated(selection: ss.Selection) -> ss.inference.CrossValidation:

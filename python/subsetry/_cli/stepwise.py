@@ -23,6 +23,7 @@ _table = table_flag("models", "steps")
     "forward",
     "Add the best column, one at a time.",
     *(_start, _f_enter, _alpha_enter, _criterion, tolerance_flag, _table),
+    families=True,
 )
 def forward(**flags: Any) -> None:
     """Add, one at a time, the column that lowers the residual sum of squares most.
@@ -40,6 +41,7 @@ def forward(**flags: Any) -> None:
     "backward",
     "Remove the weakest column, one at a time.",
     *(_start, _f_remove, _alpha_remove, _criterion, tolerance_flag, _table),
+    families=True,
 )
 def backward(**flags: Any) -> None:
     """Remove, one at a time, the column whose loss raises the residual sum of squares least.
@@ -64,11 +66,13 @@ def backward(**flags: Any) -> None:
     ),
     click.option("--exchange", is_flag=True, help="Swap columns before each addition."),
     *(tolerance_flag, _table),
+    families=True,
 )
 def stepwise(**flags: Any) -> None:
     """Add columns as forward does, and remove each that ceases to earn its place.
 
-    This is Efroymson's algorithm, by default with --f-enter 4 and --f-remove 4.
+    This is Efroymson's algorithm, by default with --f-enter 4 and --f-remove 4. With --family
+    the tests are of the likelihood ratio, by default with both alphas at 0.05.
 
     \b
     Example:

@@ -1,8 +1,15 @@
 """Rewording the library's messages, which speak of Python arguments."""
 
+from __future__ import annotations
+
 import re
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import click
+
+if TYPE_CHECKING:
+    from subsetry._display.printing import Section
 
 # Quoted text is the user's own, so each pattern matches it first and leaves it as it is.
 _QUOTED = r"""(?<!\w)'[^']*'|"[^"]*["]"""
@@ -10,6 +17,21 @@ _FLAG = r"--[\w-]+(?: [^\s'-]+)?"
 _VALUE = r"""\[(?:'[^']*'|[^]'])*\]|'[^']*'|"[^"]*"|[\w.+-]*\w|\.\.\."""
 _ARGUMENT = re.compile(rf"{_QUOTED}|{_FLAG}|\b(?P<name>[a-z_]+)\b(?:=(?P<value>{_VALUE}))?")
 _NEVER_PROSE = ("include", "exclude")
+_OF_FAMILIES = (
+    "family",
+    "link",
+    "offset",
+    "trials",
+    "theta",
+    "event",
+    "strata",
+    "ties",
+    "intercept",
+)
+# After these, such a word is the option.
+_BEFORE_OPTIONS = ("pass ", "takes no ", "leave ", "set ", "exposure as ")
+_FAMILY = re.compile(r"\bfamily='(\w+)'")
+_FIRTH = re.compile(r"call (?:its )?firth\(\)")
 
 
 def in_flags(message: str, command: click.Command) -> str:
@@ -21,7 +43,9 @@ def in_flags(message: str, command: click.Command) -> str:
         if name not in options:
             return token[0]
         # A bare "weights" or "missing" is English, unless it opens the message in lower case.
-        if not (value or "_" in name or name in _NEVER_PROSE or token.start() == 0):
+        before = message[: token.start()].lower()
+        is_option = not before or (name in _OF_FAMILIES and before.endswith(_BEFORE_OPTIONS))
+        if not (value or "_" in name or name in _NEVER_PROSE or is_option):
             return token[0]
         option = options[name]
         if value == "False" and option.secondary_opts:
@@ -32,4 +56,25 @@ def in_flags(message: str, command: click.Command) -> str:
         typed = value[1:-1] if value[0] in "[\"'" else value.replace("None", "none")
         return f"{option.opts[-1]} {typed}"
 
-    return _ARGUMENT.sub(reword, message)
+    return _FIRTH.sub("pass --firth", _ARGUMENT.sub(reword, message))
+
+
+def for_this_command(message: str) -> str:
+    """As `in_flags`, for the command that is running."""
+    return in_flags(message, click.get_current_context().command)
+
+
+def family_in_flags(text: str) -> str:
+    """For a text in which names of columns stand without quotes, and must stay as they are."""
+    return _FAMILY.sub(r"--family \1", text).replace("Model.firth()", "--firth")
+
+
+def with_flags_in_notes(sections: Iterable[Section]) -> list[Section]:
+    """The same sections of a printed result, with each note `for_this_command`."""
+    return [
+        [
+            for_this_command(part) if isinstance(part, str) and part.startswith("Note:") else part
+            for part in section
+        ]
+        for section in sections
+    ]

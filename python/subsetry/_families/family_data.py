@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import bisect
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NoReturn
@@ -32,18 +32,30 @@ _OUTCOMES: dict[str, type[Outcome]] = {
 
 def outcome_of(spec: FamilySpec, data: Data) -> Outcome:
     """It shares no memory with the caller. Its range is not checked."""
-    count, given = len(data.y), data.companions
+    return outcome_from(spec, data.y, data.weights, data.companions, repeats=data.repeats)
+
+
+def outcome_from(
+    spec: FamilySpec,
+    y: Array,
+    weights: Array | None,
+    given: Mapping[str, Array],
+    *,
+    repeats: bool = False,
+) -> Outcome:
+    """`given` has any of the offset, trials, event and strata."""
+    count = len(y)
     return _OUTCOMES[spec.family](
         link=spec.link,
-        y=data.y.copy(),
-        weights=np.ones(count) if data.weights is None else data.weights.copy(),
+        y=y.copy(),
+        weights=np.ones(count) if weights is None else weights.copy(),
         offset=given.get("offset", np.zeros(count)),
         trials=given.get("trials"),
         theta=spec.theta,
         event=given.get("event"),
         strata=given.get("strata"),
         ties=spec.ties,
-        repeats=data.repeats,
+        repeats=repeats,
     )
 
 

@@ -1,6 +1,6 @@
 """What the file of one model keeps of a family's data."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NoReturn
 
 import numpy as np
@@ -33,6 +33,9 @@ class LoadedFamilyData(LoadedData, FamilyData):
     def minus_twice_log_likelihood(self, rss: Array) -> Array:
         """It is known only at the model's own deviance."""
         return np.where(rss == self._deviance, -2 * self._log_likelihood, np.nan)
+
+    def fit(self, indices: Sequence[int]) -> NoReturn:
+        FamilyData.fit(self, indices)
 
     def likelihood_of(self, indices: Iterable[int]) -> NoReturn:
         raise InputError("A loaded model keeps no rows, and this needs them. Do it before saving.")

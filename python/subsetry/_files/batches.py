@@ -47,7 +47,7 @@ class ColumnReader:
     ) -> None:
         self._name, self._options, self._notation, self._forced = name, options, notation, factor
         self._whole, self._doubts, self._gap_words = table.whole, table.doubts, table.gap_words
-        self._date_orders = table.date_orders
+        self._date_orders, self._percentages = table.date_orders, table.percentages
         #: None while the column has shown nothing but gaps.
         self.kind: _Kind | None = "text" if factor else None
         self._dates = DateReader(name, options)
@@ -102,6 +102,8 @@ class ColumnReader:
         self._notation.settle(name, cells, numbers)
         if example is None and not (gaps := np.isnan(values)).all():
             self.kind = "numbers"
+            if "%" in cells[int(gaps.argmin())]:
+                self._percentages.add(name)
             if later is not None:
                 self._example = cells[int(gaps.argmin())], int(numbers[gaps.argmin()])
         # "none" and "-" are gaps among numbers but levels among words.

@@ -15,12 +15,14 @@ from subsetry._core.text import Cells
 from subsetry._files.batches import ColumnReader
 from subsetry._files.cells import BadCell
 from subsetry._files.convert import blank_codes, check_finite
+from subsetry._files.dates import times_as_days
 from subsetry._files.lookahead import Lookahead
 from subsetry._files.messages import place, warn
 from subsetry._files.names import check_distinct, find, tidy
 from subsetry._files.notation import Notation
-from subsetry._files.options import ReadOptions
+from subsetry._files.options import ModelOptions, ReadOptions
 from subsetry._files.table import Batch, Column, FileTable, RowNumbers
+from subsetry._inputs.variables import Variable
 from subsetry.errors import InputError
 
 #: Text in a typed file gives no hint of its decimal mark, like text between semicolons.
@@ -44,11 +46,29 @@ class Field(NamedTuple):
     notation: Notation
     #: Whether cells are categories, whatever they look like.
     factor: bool
+    #: The order of those categories, if the file has one, and whether they can be compared.
+    order: tuple[str, ...] = ()
+    is_ordered: bool = False
+
+    def arranged(self, column: Column) -> Column:
+        """A factor with its levels in `order`. They are then the same in every batch."""
+        if not self.order or not isinstance(column, Variable) or column.levels is None:
+            return column
+        own = set(column.levels)
+        order = [level if level in own else tidy(level) for level in self.order]
+        levels = tuple(dict.fromkeys([*order, *column.levels]))
+        places = {level: float(place) for place, level in enumerate(levels)}
+        codes = np.array([*map(places.__getitem__, column.levels), np.nan])
+        values = codes[np.nan_to_num(column.values, nan=-1).astype(np.intp)]
+        return Variable(column.name, values, levels, scale=levels if self.is_ordered else None)
 
 
 def options_by_column(options: ReadOptions, names: Collection[str]) -> dict[str, ReadOptions]:
     """For each column, `options` with its own `na`, and its name in `factors` or nothing."""
     chosen = dict.fromkeys(names, replace(options, factors=()))
+    if isinstance(options, ModelOptions):
+        for name, own in options.wanted(names).items():
+            chosen[name] = replace(options.for_column(own), factors=(name,) * own.factor)
     for name in [find(typed, names, "--factor") for typed in options.factors]:
         chosen[name] = replace(chosen[name], factors=(name,))
     for typed, code in options.na_in:
@@ -73,9 +93,16 @@ def stored_numbers(values: NDArray[Any], options: ReadOptions) -> Array:
     return numbers
 
 
-def peek(parts: Iterator[Part]) -> tuple[Part, Iterator[Part] | None]:
-    """Return the first part and, unless it is the only one, all the parts."""
+def peek(
+    parts: Iterator[Part], options: ReadOptions, no_rows: Callable[[], Any]
+) -> tuple[Part, Iterator[Part] | None]:
+    """Return the first part and, unless it is the only one, all the parts.
+
+    `no_rows` gives the data of an empty part, which only a file to predict may have.
+    """
     opening = deque(islice(parts, 2))
+    if not opening and isinstance(options, ModelOptions):
+        return Part(np.empty(0, np.int64), no_rows()), None
     if not opening:
         raise InputError("There are no rows of data.")
 
@@ -104,13 +131,14 @@ def build_table(
             column = field.take(first.data)
             if isinstance(column, Cells):
                 column = readers[name].start(column, first.numbers)
-            table.add(name, column)
+            table.add(name, field.arranged(column))
         except BadCell as fault:
             table.faults[name] = f"{place(name, first.numbers[fault.position])}: {fault}"
         except InputError as error:
             table.faults[name] = str(error)
 
     dated = any(reader.kind == "dates" for reader in readers.values())
+    dated |= any(doubts.get(name) == times_as_days(name) for name in fields)
     if not dated and any(field.options.reads_dates for field in fields.values()):
         where = "" if table.whole else " in its first rows"
         warn(f"--dates was given, but no column holds dates in a known form{where}.")
@@ -141,6 +169,6 @@ def _batches(
         except BadCell as fault:
             raise InputError(f"{place(name, part.numbers[fault.position])}: {fault}") from None
         head.voice_doubt(name)
-        return column
+        return fields[name].arranged(column)
 
     return (Batch(part.numbers, partial(read, part)) for part in ahead)

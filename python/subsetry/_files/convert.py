@@ -22,7 +22,7 @@ from subsetry._files.cells import (
 )
 from subsetry._files.messages import flag, quote
 from subsetry._files.names import tidy
-from subsetry._files.options import ReadOptions
+from subsetry._files.options import ReadOptions, wanted_of
 from subsetry._inputs.variables import Variable
 
 # A number that is not usable as it stands: "<0.5", "12 kg".
@@ -116,10 +116,13 @@ def stray_word(
 
 def as_text(name: str, tally: Tally, options: ReadOptions) -> Variable:
     """Return a factor whose levels are the tidied cells, sorted."""
-    gaps = {*options.na, *(MISSING_TEXT if options.default_na else ())}
+    gaps, own = {*options.na, *(MISSING_TEXT if options.default_na else ())}, wanted_of(options)
     gaps = gaps.difference(options.keep_levels) | {""}
-    texts = [tidy(cell) for cell in tally.cells]
-    for index, text in enumerate(texts):
+    if own.verbatim:
+        texts = [cell.strip() for cell in tally.cells]
+    else:
+        texts = [cell if cell in own.spellings else tidy(cell) for cell in tally.cells]
+    for index, text in enumerate(() if own.verbatim else texts):
         if SHEET_ERROR.fullmatch(text) and text not in gaps and text not in options.keep_levels:
             raise BadCell(tally.first(index), _sheet_error(text))
     levels = sorted(set(texts) - gaps)

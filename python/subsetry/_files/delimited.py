@@ -9,9 +9,10 @@ from itertools import chain
 
 from subsetry._core.text import BadRow, Gatherer, Splitter, is_blank, is_decoration, split_words
 from subsetry._files.aligned import find_gutters
+from subsetry._files.blank_rows import BlankRows
 from subsetry._files.cells import is_word
 from subsetry._files.limits import MAX_CELL_LENGTH, MAX_COLUMNS, MAX_LINE_LENGTH, too_long, too_wide
-from subsetry._files.options import is_delimiter
+from subsetry._files.options import ModelOptions, ReadOptions, is_delimiter
 from subsetry._files.rows import Row
 from subsetry.errors import InputError
 
@@ -22,6 +23,7 @@ _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 200_000
 _CELLS_JUDGED = 100
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+_LABELLED = re.compile(r'"[^"]*"[\t;|, ]+\S')
 # However long the lines are, the sample must reach past a title and the names.
 _FEWEST_SAMPLE_LINES = 10
 # The true delimiter gives nearly all rows one width. The rest may be notes or faults.
@@ -29,22 +31,27 @@ _EVEN_SHARE = 0.9
 
 
 class TextRows(Iterator[Row]):
-    """The rows of the `stretches` of lines that are not blank, split at `delimiter`.
+    """The rows of the `stretches` of lines that are not blank, split into cells.
 
-    Without one, it is found from the first lines. The first rows are taken one by one, to find
+    Without a delimiter among the `options`, it is found from the first lines. The first rows are taken one by one, to find
     the header, and `pour` takes the rest in bulk.
     """
 
-    def __init__(self, stretches: Iterator[bytes], delimiter: str | None) -> None:
-        sample, read = _take_sample(stretches)
+    def __init__(self, stretches: Iterator[bytes], options: ReadOptions) -> None:
+        (sample, read), delimiter = _take_sample(stretches), options.delimiter
         if sample and (hint := _EXCEL_HINT.fullmatch(sample[0])):
             delimiter = delimiter or (hint[1] if is_delimiter(hint[1]) else None)
             read, sample[0] = b"\n" + read.removeprefix(sample[0].encode()), "\n"
-        self.delimiter = delimiter or max(_DELIMITERS, key=lambda choice: _merit(sample, choice))
+        choices = delimiter or _delimiters_for(sample, options) or _DELIMITERS
+        self.delimiter = delimiter or max(choices, key=lambda choice: _merit(sample, choice))
         gutters = find_gutters(sample) if self.delimiter == " " else []
         limits = MAX_COLUMNS, MAX_CELL_LENGTH, MAX_LINE_LENGTH
         self._splitter = Splitter(self.delimiter, gutters, *limits)
         self._stretches: Iterator[bytes] | None = chain([read], stretches)
+        #: Only a file to predict has any.
+        self.blanks = BlankRows()
+        if isinstance(options, ModelOptions):
+            self._stretches = self.blanks.watch(self._stretches, self.delimiter)
 
     def __next__(self) -> Row:
         with _reporting_flaws():
@@ -114,17 +121,40 @@ def _take_sample(stretches: Iterator[bytes]) -> tuple[list[str], bytes]:
     return sample, b"".join(read)
 
 
-def _merit(sample: Sequence[str], delimiter: str) -> tuple[bool, ...]:
-    """Judge how much like a table the sample looks when split at `delimiter`."""
+def _split(sample: Sequence[str], delimiter: str) -> list[list[str]]:
+    """The rows that are not blank. There are none if the sample cannot be split so."""
     try:
         split = (
             map(split_words, sample)
             if delimiter == " "
             else csv.reader(sample, delimiter=delimiter, skipinitialspace=True)
         )
-        rows = [cells for cells in split if not is_blank(cells)]
+        return [cells for cells in split if not is_blank(cells)]
     except csv.Error:
-        return ()
+        return []
+
+
+def _delimiters_for(sample: Sequence[str], options: ReadOptions) -> str:
+    """Those under which some row has the names that a model needs. Empty if they decide nothing."""
+    if not (isinstance(options, ModelOptions) and options.names and options.header):
+        return ""
+    tables = {delimiter: _split(sample, delimiter) for delimiter in _DELIMITERS}
+    tops = {
+        delimiter: next((at for at, cells in enumerate(rows) if options.is_header(cells)), None)
+        for delimiter, rows in tables.items()
+    }
+    found = {delimiter: tables[delimiter][at:] for delimiter, at in tops.items() if at is not None}
+    if several := "".join(delimiter for delimiter, rows in found.items() if len(rows[0]) > 1):
+        return several
+    # There is one name. Then a cell is a whole line, unless R has put a quoted label in front.
+    if options.row_names or any(map(_LABELLED.match, sample)):
+        return ""
+    return next((one for one in ",\t;|" if max(map(len, found.get(one, [[]]))) == 1), "")
+
+
+def _merit(sample: Sequence[str], delimiter: str) -> tuple[bool, ...]:
+    """Judge how much like a table the sample looks when split at `delimiter`."""
+    rows = _split(sample, delimiter)
     lower = rows[len(rows) // 2 :]
     if not lower:
         return ()

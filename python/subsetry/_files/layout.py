@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from subsetry._core.text import BadRow, Cells, Gatherer, is_comment
 from subsetry._files.batches import batch_height
+from subsetry._files.blank_rows import BlankRows
 from subsetry._files.cells import is_number
 from subsetry._files.columns import Field, Part, build_table, column_names, options_by_column, peek
 from subsetry._files.delimited import TextRows
@@ -17,7 +18,7 @@ from subsetry._files.lookahead import prefetched
 from subsetry._files.messages import flag, quote, warn
 from subsetry._files.names import tidy
 from subsetry._files.notation import Notation
-from subsetry._files.options import ReadOptions
+from subsetry._files.options import ModelOptions, ReadOptions
 from subsetry._files.rows import Row
 from subsetry._files.table import FileTable
 from subsetry.errors import InputError
@@ -38,6 +39,8 @@ class _Header(NamedTuple):
     cells: list[str]
     #: Where a message says that the width comes from.
     source: str
+    #: The number of the last row above the data.
+    number: int
 
 
 def table_of_rows(
@@ -47,15 +50,21 @@ def table_of_rows(
     whole: bool = True,
     prefetch: bool = False,
     doubts: Mapping[int, Callable[[str], str]] | None = None,
+    blanks: BlankRows | None = None,
 ) -> FileTable:
     """Read all the rows or, unless `whole`, the first batch.
 
     With `prefetch`, later batches are split on a second thread. `doubts` makes a warning from the
-    name of the column at each of its positions.
+    name of the column at each of its positions. `blanks` are the rows that a sheet has left out.
     """
     header, sample = _find_layout(rows, options)
     height = sys.maxsize if whole else batch_height(len(header.names))
-    first, parts = peek(_parts(header, sample, rows, options, height))
+    width, read = len(header.names), _parts(header, sample, rows, options, height)
+    if isinstance(options, ModelOptions):
+        blanks = rows.blanks if isinstance(rows, TextRows) else blanks or BlankRows()
+        spans = isinstance(rows, TextRows)
+        read = blanks.restored(read, header.number, width, options.skip_rows, spans=spans)
+    first, parts = peek(read, options, lambda: [Cells.of([])] * width)
 
     names = column_names(header.names)
     unnamed = [position for position, name in enumerate(header.names) if not name]
@@ -73,6 +82,7 @@ def table_of_rows(
     if parts is not None:
         parts = _watching(prefetched(parts) if prefetch else parts, empty)
     table = build_table(fields, first, parts, worded)
+    table.is_delimited = isinstance(rows, TextRows)
 
     for position in unnamed:
         name = names[position]
@@ -102,15 +112,24 @@ def _find_layout(rows: Iterator[Row], options: ReadOptions) -> tuple[_Header, li
     if not options.header:
         sample = list(dropwhile(lambda row: is_comment(row.cells[0]), sample)) or sample
         names = [f"column{position}" for position in range(1, len(sample[0].cells) + 1)]
-        return _Header(names, [], f"row {sample[0].number} has"), sample
-    position = 0 if top is not None else find_header(sample)
+        return _Header(names, [], f"row {sample[0].number} has", sample[0].number - 1), sample
+    position = 0 if top is not None else _header_position(sample, options)
     header, sample = sample[position], sample[position + 1 :]
     names = [tidy(cell) for cell in header.cells]
-    if not sample:
+    if not sample and not isinstance(options, ModelOptions):
         raise InputError(f"There are no rows of data below the names in row {header.number}.")
     if _has_row_names(len(names), sample, options.row_names):
         names.insert(0, "")
-    return _Header(names, header.cells, f"the names in row {header.number} call for"), sample
+    source = f"the names in row {header.number} call for"
+    return _Header(names, header.cells, source, header.number), sample
+
+
+def _header_position(sample: Sequence[Row], options: ReadOptions) -> int:
+    if isinstance(options, ModelOptions):
+        for position, row in enumerate(sample):
+            if options.is_header(row.cells):
+                return position
+    return find_header(sample)
 
 
 def _take_sample(rows: Iterator[Row]) -> list[Row]:

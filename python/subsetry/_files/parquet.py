@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import partial
 from typing import IO, Any
 
@@ -26,9 +26,12 @@ from subsetry._files.columns import (
 from subsetry._files.dates import times_as_days
 from subsetry._files.limits import check_width
 from subsetry._files.messages import flag, quote
+from subsetry._files.names import match
 from subsetry._files.notation import Notation
 from subsetry._files.options import ReadOptions
 from subsetry._files.table import FileTable
+from subsetry._inputs import arrow_types
+from subsetry._inputs.dates import days
 from subsetry.errors import InputError
 
 _PURPOSE = "Reading a Parquet file"
@@ -39,30 +42,48 @@ _UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
 _TICKS_PER_DAY = {unit: 86_400 * 1000**power for power, unit in enumerate(["s", "ms", "us", "ns"])}
 
 
-def read_parquet(stream: IO[bytes], options: ReadOptions, *, whole: bool) -> FileTable:
-    """Read a seekable stream. Rows are numbered from 1."""
+def read_parquet(
+    stream: IO[bytes], options: ReadOptions, *, whole: bool, coded: Collection[str] = ()
+) -> FileTable:
+    """Read a seekable stream. Rows are numbered from 1, and `coded` columns are wanted as numbers."""
     arrow = require("pyarrow", extra="files", purpose=_PURPOSE)
     parquet = require("pyarrow.parquet", extra="files", purpose=_PURPOSE)
     with _reporting_damage(arrow):
         file = parquet.ParquetFile(stream, buffer_size=_BUFFER_BYTES, pre_buffer=False)
         schema = file.schema_arrow
         header, index = schema.names, _index_columns(schema.pandas_metadata)
+        categories = arrow_types.recorded_categories(schema)
     check_width(len(header), "The file")
+    if not header:
+        raise InputError("There are no rows of data.")
     height = batch_height(len(header))
     size = None if whole or file.metadata.num_rows <= height else height
-    first, parts = peek(_parts(arrow, file, size, options) if header else iter(()))
+    first, parts = peek(_parts(arrow, file, size, options), options, schema.empty_table)
 
-    names, fields, doubts = column_names(header), {}, {}
+    names, fields, doubts, dated = column_names(header), {}, {}, []
+    as_numbers = {match(typed, names) for typed in coded}
     for position, (name, own) in enumerate(options_by_column(options, names).items()):
-        kind = first.data.schema.types[position]
-        factor = bool(own.factors) or arrow.types.is_dictionary(kind)
+        field = first.data.schema.field(position)
+        kind, types = field.type, arrow.types
+        is_category = field.name in categories and arrow_types.is_number(kind)
+        is_category &= name not in as_numbers
+        factor = bool(own.factors) or types.is_dictionary(kind) or is_category
         # Decimals go by way of their digits, which rounds them correctly.
-        notation = Notation("." if arrow.types.is_decimal(kind) else options.decimal, NO_HINT)
-        take = partial(_take, arrow, name, position, own, factor)
-        fields[name] = Field(take, own, notation, factor)
-        if arrow.types.is_duration(kind) and not factor:
-            doubts[name] = times_as_days(name)
+        notation = Notation("." if types.is_decimal(kind) else options.decimal, NO_HINT)
+        take: Callable[[Any], Array | Cells] = partial(_take, arrow, name, position, own, factor)
+        if arrow_types.holds_periods(field):
+            as_text = factor or own.reads_dates
+            take = partial(_periods, position, as_text)
+            dated += [] if as_text else [name]
+        elif types.is_time(kind) and not factor and not (own.reads_dates or name in as_numbers):
+            doubts[name] = _times_as_text(name)
+        elif (types.is_time(kind) or types.is_duration(kind)) and not factor:
+            take, doubts[name] = partial(_days, arrow, position, own), times_as_days(name)
+        is_ordered = categories[field.name] if is_category else getattr(kind, "ordered", False)
+        order = _order(arrow, file, field.name, height) if is_category or is_ordered else ()
+        fields[name] = Field(take, own, notation, factor, order, is_ordered)
     table = build_table(fields, first, parts, doubts)
+    table.date_orders.update(dict.fromkeys(dated))
     if options.row_names is not False:
         table.row_names = [
             name
@@ -103,18 +124,52 @@ def _parts(arrow: Any, file: Any, size: int | None, options: ReadOptions) -> Ite
                 yield Part(numbers, data)
 
 
+def _order(arrow: Any, file: Any, name: str, height: int) -> tuple[str, ...]:
+    """A column's categories: numbers ascending, and others as its dictionaries list them."""
+    found: dict[Any, str] = {}
+    with _reporting_damage(arrow):
+        for batch in file.iter_batches(height, columns=[name], use_threads=False):
+            column = batch.column(name)
+            is_listed = arrow.types.is_dictionary(column.type)
+            values = (column.dictionary if is_listed else column.unique()).drop_null()
+            texts = values.cast(arrow.string()).to_pylist()
+            found.update(zip(texts if is_listed else values.to_pylist(), texts, strict=True))
+    is_text = any(isinstance(value, str) for value in found)
+    return tuple(found.values() if is_text else map(found.__getitem__, sorted(found)))
+
+
+def _times_as_text(name: str) -> str:
+    return (
+        f"Column {quote(name)} holds times of day. They are read as text, which loses any trend. "
+        f"Pass --dates to read them as days, or {flag('--factor', name)} if they are categories."
+    )
+
+
+def _periods(position: int, as_text: bool, data: Any) -> Array | Cells:
+    starts = arrow_types.period_starts(data.schema.field(position), data.column(position))
+    if not as_text:
+        return days(starts)
+    texts = np.datetime_as_string(starts, "auto")
+    return Cells.of(np.where(np.isnat(starts), "", texts).tolist())
+
+
+def _days(arrow: Any, position: int, options: ReadOptions, data: Any) -> Array:
+    """Durations, or times of day."""
+    column = data.column(position)
+    ticks = column.cast(arrow.int32()) if column.type.bit_width == 32 else column
+    per_day = _TICKS_PER_DAY[column.type.unit]
+    whole, rest = np.divmod(ticks.cast(arrow.int64()).fill_null(0).to_numpy(), per_day)
+    gaps = column.is_null().to_numpy(zero_copy_only=False)
+    return stored_numbers(np.where(gaps, np.nan, whole + rest / per_day), options)
+
+
 def _take(
     arrow: Any, name: str, position: int, options: ReadOptions, factor: bool, data: Any
 ) -> Array | Cells:
     column = data.column(position)
-    kind, types = column.type, arrow.types
-    if not factor and (types.is_integer(kind) or types.is_floating(kind)):
+    kind = column.type
+    if not factor and arrow_types.is_number(kind):
         return stored_numbers(column.to_numpy(zero_copy_only=False), options)
-    if not factor and types.is_duration(kind):
-        per_day = _TICKS_PER_DAY[kind.unit]
-        days, ticks = np.divmod(column.cast(arrow.int64()).fill_null(0).to_numpy(), per_day)
-        gaps = column.is_null().to_numpy(zero_copy_only=False)
-        return stored_numbers(np.where(gaps, np.nan, days + ticks / per_day), options)
     # A column of numbers with one bad cell is saved as text, so text is typed as in a text file.
     try:
         return Cells.of(column.cast(arrow.string()).to_pylist())

@@ -46,6 +46,7 @@ def read_table(
         content = _open(path, files)
         prefetch = threads != 1 and content.path is not None
         table = _read(unpacked(content), options, whole, coded, prefetch)
+        table.coded = coded
         if table.batches is not None:
             table.batches = _then_closed(table.batches, path, kept := files.pop_all())
             # The batches may never be asked for.
@@ -104,7 +105,7 @@ def _read(
     if head.startswith(_PARQUET):
         for flag in _given(options, "--encoding", "--delimiter", "--no-header", "--header-row"):
             warn(f"{flag} was given, but has no meaning for a Parquet file.")
-        table = read_parquet(content.seekable(), options, whole=whole)
+        table = read_parquet(content.seekable(), options, whole=whole, coded=coded)
         table.rereadable = content.path is not None
         return table
     if statistical is not None:
@@ -113,7 +114,7 @@ def _read(
                 f"{flag} was given, but has no meaning for a {statistical.program} file."
             )
         return read_statistical(content.on_disk(), statistical, options, whole=whole, coded=coded)
-    rows = TextRows(read_lines(content.stream(), head, options.encoding), options.delimiter)
+    rows = TextRows(read_lines(content.stream(), head, options.encoding), options)
     return table_of_rows(rows, options, whole=whole, prefetch=prefetch)
 
 

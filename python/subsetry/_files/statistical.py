@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -30,7 +31,7 @@ from subsetry._files.limits import check_width
 from subsetry._files.messages import quote, warn
 from subsetry._files.names import match
 from subsetry._files.notation import Notation
-from subsetry._files.options import ReadOptions
+from subsetry._files.options import ModelOptions, ReadOptions
 from subsetry._files.stored_dates import Clock, clock_of
 from subsetry._files.table import Column, FileTable
 from subsetry._files.value_labels import Codes
@@ -93,26 +94,30 @@ def read_statistical(
     check_width(len(header), "The file")
     names = column_names(header)
     parts = file.parts(header)
-    first, rest = peek(_joined(parts) if whole else parts)
+    parts = _joined(parts) if whole else parts
+    first, rest = peek(parts, options, lambda: dict.fromkeys(header, np.empty(0)))
 
     as_numbers = {match(typed, names) for typed in coded}
     fields: dict[str, Field] = {}
     doubts: dict[str, str] = {}
     surveyed: dict[str, Codes] = {}
     for key, (name, own) in zip(header, options_by_column(options, names).items(), strict=True):
-        labels = file.labels(key)
-        if not own.factors and (name in as_numbers or not options.value_labels):
+        labels, is_coded = file.labels(key), name in as_numbers and not own.factors
+        is_text = first.data[key].dtype == object
+        # A model knows already which of its codes are gaps.
+        is_settled = is_coded and (is_text or isinstance(options, ModelOptions))
+        if is_settled or not (own.factors or options.value_labels):
             labels = {}
         clock = clock_of(kind.program, file.metadata.original_variable_types[key])
         factor = bool(own.factors)
         take: Callable[[_Data], Column | Cells]
-        if first.data[key].dtype == object:
+        if is_text:
             take, factor = partial(_text, key, labels, own), factor or bool(labels)
         elif clock is not None and clock.origin is not None:
             take = partial(_dates, key, clock, own)
         elif factor or (labels and clock is None):
             surveyed[key] = Codes(name, labels, own)
-            take = partial(_coded, key, name, surveyed[key], doubts)
+            take = partial(_coded, key, name, surveyed[key], is_coded, doubts)
         else:
             take = partial(_numbers, key, clock, own)
             doubts |= {} if clock is None else {name: times_as_days(name)}
@@ -124,6 +129,12 @@ def read_statistical(
                 break
     table = build_table(fields, first, rest, doubts)
     table.value_labels = dict(zip(names, map(file.labels, header), strict=True))
+    named = dict(zip(header, names, strict=True))
+    for key, low, high in file.declared_gaps():
+        if isinstance(low, str):
+            table.na_texts.append((named[key], low))
+        else:
+            table.na_ranges.append((named[key], low, high))
     return table
 
 
@@ -139,6 +150,11 @@ def _survey(columns: Mapping[str, Codes], part: Part) -> dict[str, Codes]:
 def _text(key: str, labels: Mapping[Any, str], options: ReadOptions, data: _Data) -> Cells:
     cells = data[key].tolist()
     labels = {code: label for code, label in labels.items() if label and code not in options.na}
+    times = Counter(labels.values())
+    labels = {
+        code: label if times[label] == 1 or label in options.na else f"{label} ({code})"
+        for code, label in labels.items()
+    }
     return Cells.of([labels.get(cell, cell) for cell in cells] if labels else cells)
 
 
@@ -151,8 +167,10 @@ def _numbers(key: str, clock: Clock | None, options: ReadOptions, data: _Data) -
     return values if clock is None else clock.days(values)
 
 
-def _coded(key: str, name: str, codes: Codes, doubts: dict[str, str], data: _Data) -> Column:
-    if codes.is_factor:
+def _coded(
+    key: str, name: str, codes: Codes, as_numbers: bool, doubts: dict[str, str], data: _Data
+) -> Column:
+    if codes.is_factor and not as_numbers:
         return codes.factor(data[key])
     values = codes.numbers(data[key])
     if name not in doubts and (doubt := codes.doubt(values)) is not None:
@@ -188,6 +206,13 @@ class _File:
         display = _format_name(self.metadata.original_variable_types[key] or "")
         own: Mapping[Any, str] | None = self.metadata.variable_value_labels.get(key)
         return own or self._catalog.get(display, {})
+
+    def declared_gaps(self) -> list[tuple[str, Any, Any]]:
+        """A column's key, and the lowest and highest of some codes that SPSS calls missing in it."""
+        if self._kind.reader != "read_sav":
+            return []
+        declared = self._read(metadataonly=True, user_missing=True)[1].missing_ranges
+        return [(key, one["lo"], one["hi"]) for key, ranges in declared.items() for one in ranges]
 
     def parts(self, keys: Sequence[str]) -> Iterator[Part]:
         """Yield the columns `keys`, a batch at a time."""

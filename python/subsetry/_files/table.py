@@ -48,6 +48,16 @@ class FileTable:
     """The columns read as dates, each with its order of day and month if only one has fitted."""
     value_labels: dict[str, Mapping[Any, str]] = field(default_factory=dict)
     """For a column of codes, the label of each that has one, whether it was applied or not."""
+    na_ranges: list[tuple[str, float, float]] = field(default_factory=list)
+    """A column's name, and the lowest and highest of some codes that the file declares missing."""
+    na_texts: list[tuple[str, str]] = field(default_factory=list)
+    """The same for a code that is text."""
+    percentages: set[str] = field(default_factory=set)
+    """The columns whose numbers have a percent sign."""
+    is_delimited: bool = False
+    """Whether it is text, whose cells lose any spaces in front."""
+    coded: Collection[str] = ()
+    """The columns that were wanted as numbers, for a second reading."""
     empty: set[str] = field(default_factory=set)
     """The columns whose one fault is that they have no values."""
     row_names: list[str] = field(default_factory=list)

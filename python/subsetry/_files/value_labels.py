@@ -64,10 +64,18 @@ class Codes:
     def doubt(self, values: Array) -> str | None:
         """The warning that a label among `values` calls for, if they are read as numbers."""
         labelled = values[np.isin(values, list(self._labels))]
-        if not labelled.size:
+        # Where every code has a label, evenly spaced ones are a scale.
+        is_scale = self._unlabelled is None and len(np.unique(np.diff(self._present))) < 2
+        if not labelled.size or is_scale:
             return None
         # Codes for "refused" and "not asked" lie at the far end, or below zero.
         code = labelled.min() if labelled.min() < 0 else labelled.max()
+        if self._unlabelled is None:
+            return (
+                f"Column {quote(self._name)} is read as its codes, which are unevenly spaced, and "
+                f"{_spelled(code)} has the label {quote(self._labels[code])}. Pass "
+                f"{flag('--na-in', f'{self._name}={_spelled(code)}')} if that marks a missing value."
+            )
         return (
             f"Column {quote(self._name)} is read as numbers, since the value "
             f"{_spelled(self._unlabelled)} has no label. But {_spelled(code)} has the label "

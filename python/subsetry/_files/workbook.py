@@ -9,6 +9,7 @@ from typing import IO, Any, NamedTuple
 from subsetry._common.formatting import printable
 from subsetry._common.optional_imports import require
 from subsetry._core.text import is_blank
+from subsetry._files.blank_rows import BlankRows
 from subsetry._files.cells import is_number
 from subsetry._files.dates import times_as_days
 from subsetry._files.layout import table_of_rows
@@ -64,9 +65,10 @@ def read_workbook(stream: IO[bytes], options: ReadOptions) -> FileTable:
         raise InputError(
             f"The file is damaged, locked with a password or not an Excel workbook ({reason})."
         ) from None
-    return table_of_rows(
-        iter(sheet.rows), options, doubts=dict.fromkeys(sheet.timed, times_as_days)
-    )
+    blanks, filled = BlankRows(), {row.number for row in sheet.rows}
+    blanks.lines.extend((at, b",") for at in range(1, max(filled, default=0)) if at not in filled)
+    doubts = dict.fromkeys(sheet.timed, times_as_days)
+    return table_of_rows(iter(sheet.rows), options, doubts=doubts, blanks=blanks)
 
 
 def _choose_sheet(book: Any, options: ReadOptions) -> _Sheet:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from subsetry._inputs import lazy
+from subsetry._inputs import arrow_types, lazy
 
 LIBRARIES = ("pandas", "polars", "pyarrow", "narwhals")
 
@@ -73,13 +73,15 @@ def _of_arrow(values: Any) -> Column | None:
     kind, types = values.type, arrow.types
     if types.is_boolean(kind):
         return Column(values.cast(arrow.float64()).to_numpy(), truth=True)
+    if arrow_types.holds_periods(field := arrow.field("", kind)):
+        return Column(arrow_types.period_starts(field, values))
     dated = types.is_date(kind) or types.is_timestamp(kind) or types.is_duration(kind)
     if dated or types.is_integer(kind) or types.is_floating(kind):
         return Column(values.to_numpy())
     categorical, scale = types.is_dictionary(kind), None
     if categorical and kind.ordered and values.num_chunks:
         scale = values.unify_dictionaries().chunk(0).dictionary.to_pylist()
-    return Column(objects(values.to_pylist()), categorical=categorical, scale=scale)
+    return Column(objects(values.to_pylist()), categorical=categorical, order=scale, scale=scale)
 
 
 def _of_series(series: Any) -> Column:

@@ -34,6 +34,14 @@ def is_time(kind: type) -> bool:
     return issubclass(kind, builtin | np.datetime64 | np.timedelta64) or kind.__name__ == "Period"
 
 
+def is_date(kind: type) -> bool:
+    """Whether objects of this type are points in time, and so count from the epoch."""
+    is_gap = kind.__name__ == "NaTType"
+    return not is_gap and (
+        issubclass(kind, datetime.date | np.datetime64) or kind.__name__ == "Period"
+    )
+
+
 def days_of(cell: Any) -> float:
     """Convert one such object. A period stands for its start, and a time zone is applied."""
     cell = getattr(cell, "start_time", cell)

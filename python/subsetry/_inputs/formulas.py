@@ -72,7 +72,7 @@ class Formula:
         except InputError as error:
             # A function of numbers fails in pandas' words if one faulty cell made them text.
             for name in kinds.texts if error.__cause__ else ():
-                words = text.stray_words(frame[name].counts(rows))
+                words = text.stray_words(frame[name].counts(rows), or_factor=False)
                 frame[name].ensure_none_of(words, rows, or_factor=False)
             raise
 

@@ -10,7 +10,7 @@ from subsetry._common import validation
 from subsetry._common.formatting import counted, listing
 from subsetry._common.types import Array
 from subsetry._common.warnings import warn
-from subsetry._inputs import arrays
+from subsetry._inputs import arrays, dates, lazy
 from subsetry._inputs.alignment import ensure_aligned
 from subsetry._inputs.companions import Companions, read_companions
 from subsetry._inputs.data import Apart, Data, from_arrays
@@ -36,6 +36,8 @@ def prepare_like(
     `companions` are a family's vectors for these rows, as `companions_like` takes them.
     """
     drop = validation.choice("missing", missing, ("raise", "drop")) == "drop"
+    X, companions = lazy.computed_beside(X, {"y": y, "weights": weights, **(companions or {})})
+    y, weights = companions.pop("y"), companions.pop("weights")
     frame, encoder = _frame(design, X), design.encoder
     if frame is None or encoder is None:
         if frame is not None and y is None and design.response in frame:
@@ -59,7 +61,9 @@ def prepare_like(
     if y is None and beside.response is not None:
         frame = frame.with_numbers(design.response, beside.response)
     apart = Apart(X, frame, y, weights, beside)
-    rows, n_dropped = apart.choose(encoder.needs(columns) + (sources if y is None else []), drop)
+    used = encoder.needs(columns) + (sources if y is None else [])
+    rows, n_dropped = apart.choose(used, drop)
+    _warn_of_dates(design, frame, used)
     return apart.encode(design, columns, rows, n_dropped, intercept)
 
 
@@ -125,8 +129,32 @@ def predictors_like(design: Design, columns: Sequence[int], X: Any, *, gaps: boo
         rows = np.arange(frame.length) if rows is None else rows
         x = np.full((frame.length, len(columns)), np.nan)
         x[rows] = encoder.encode(frame, columns, rows)
+        _warn_of_dates(design, frame, encoder.needs(columns))
+        if gaps:
+            # The variables are finite, so a transformation has no value there, as in log(0).
+            x[np.isinf(x)] = np.nan
     choose_rows(len(x), labelled_columns(x, columns, design.names), None, drop=gaps, remedy=remedy)
     return x
+
+
+def _warn_of_dates(design: Design, frame: Frame, names: Sequence[str]) -> None:
+    """Dates count as days, so dates and numbers pass for each other, and mostly by mistake."""
+    if design.reading.date_columns is None:
+        return
+    dated = design.reading.date_orders
+    for variable in map(frame.__getitem__, names):
+        is_changed = variable.levels is None and variable.dated != (variable.name in dated)
+        if is_changed and not np.isnan(variable.values).all():
+            now, then = ("dates", "numbers") if variable.dated else ("numbers", "dates")
+            warn(
+                f"Column {variable.name!r} holds {now}, but held {then} in the fitted data. Unless "
+                f"those numbers are days since 1970-01-01, the result is wrong. Pass {then}."
+            )
+
+
+def _is_cell(value: object) -> bool:
+    is_plain = np.isscalar(value) or isinstance(value, numbers.Number)
+    return is_plain or arrays.is_gap(value) or dates.is_time(type(value))
 
 
 def _frame(design: Design, X: Any) -> Frame | None:
@@ -136,7 +164,7 @@ def _frame(design: Design, X: Any) -> Frame | None:
     if design.encoder is not None and getattr(X, "ndim", 0) == 1 and hasattr(X, "to_dict"):
         row = X.to_dict()
         X = row if row and all(isinstance(label, str) for label in row) else X
-    if isinstance(X, Mapping) and all(v is None or np.isscalar(v) for v in X.values()):
+    if isinstance(X, Mapping) and all(map(_is_cell, X.values())):
         X = {name: [value] for name, value in X.items()}
     return as_frame(X)
 

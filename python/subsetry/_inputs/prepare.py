@@ -12,7 +12,7 @@ import numpy as np
 from subsetry._common import validation
 from subsetry._common.types import Indices
 from subsetry._common.warnings import warn
-from subsetry._inputs import arrays, text
+from subsetry._inputs import arrays, lazy, text
 from subsetry._inputs.companions import Companions, read_companions
 from subsetry._inputs.data import Apart, Data, from_arrays
 from subsetry._inputs.design import Design, listed
@@ -32,6 +32,7 @@ def prepare(
 
     A `sample` only stands in for the rows of a stream, so nothing is concluded from its values.
     """
+    X, y, spec = _in_memory(X, y, spec)
     formula, weights, drop = spec.formula, spec.weights, spec.drops_missing
     intercept, excluded = _checked(X, y, spec), listed("exclude", exclude)
     if (frame := as_frame(X)) is None:
@@ -49,8 +50,9 @@ def prepare(
     for name, counts in texts.items():
         frame[name].ensure_none_of(text.stray_words(counts), use.rows, or_factor=True)
     design = _with_roles(use.design(), use.apart.beside, spec)
-    if any(frame[name].dated for name in filter(None, [*use.variables, use.apart.response])):
-        design = replace(design, reading=Reading(dates=True))
+    read = dict.fromkeys(filter(None, [*use.variables, use.apart.response]))
+    dated = tuple((name, "") for name in read if frame[name].dated)
+    design = replace(design, reading=Reading(date_columns=dated))
     if use.apart.response is None and formula is None:
         design = _with_response_apart(design, use, getattr(y, "name", None))
     columns = _without(design, [*excluded, *use.hidden])
@@ -71,6 +73,18 @@ def usable(X: Any, y: Any, spec: DataSpec, exclude: object = None) -> Use:
     if (frame := as_frame(X)) is None:
         raise InputTypeError(f"X must be a data frame, not {type(X).__name__}.")
     return Use(_apart(X, frame, y, spec), spec.formula, intercept, excluded, spec.drops_missing)
+
+
+def _in_memory(X: Any, y: Any, spec: DataSpec) -> tuple[Any, Any, DataSpec]:
+    """Columns of one Dask frame keep their rows together only if they are computed together."""
+    family = spec.family
+    vectors = {"y": y, "weights": spec.weights, **(family.companions if family else {})}
+    columns, vectors = lazy.computed_beside(X, vectors)
+    if columns is X:
+        return X, y, spec
+    y, weights = vectors.pop("y"), vectors.pop("weights")
+    family = family and replace(family, companions=vectors)
+    return columns, y, replace(spec, weights=weights, family=family)
 
 
 def _beside(spec: DataSpec, y: Any, frame: Frame | None, length: int) -> Companions:
@@ -221,12 +235,19 @@ class Use:
 
 
 def _with_response_apart(design: Design, use: Use, name: object) -> Design:
-    """A series lends the response its name, and may have been left in the frame by mistake."""
-    if not isinstance(name, str) or not name:
-        return design
-    if name not in use.variables:
-        return replace(design, response=name)
+    """A series lends the response its name, and may have been left in the frame by mistake.
+
+    The response takes no name that a predictor has, or new rows would be searched for it.
+    """
     frame: Frame = use.apart.frame
-    if use.apart.y is not None and np.array_equal(frame[name].values, use.apart.y, equal_nan=True):
+    name = name if isinstance(name, str) else ""
+    y, taken = use.apart.y, {*use.variables, *use.hidden}
+    if name and name not in use.variables:
+        return replace(design, response=name)
+    if name and y is not None and np.array_equal(frame[name].values, y, equal_nan=True):
         warn(f"The response is also a predictor, column {name!r}. Pass its name as y instead.")
-    return design
+    if (name := design.response) in taken:
+        name = "response"
+        while name in frame:
+            name += "_"
+    return replace(design, response=name)

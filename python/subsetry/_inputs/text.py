@@ -33,9 +33,8 @@ _DATE = re.compile(
 )
 # Among numbers these can only be gaps.
 _GAPS = frozenset(["", "?", ".", "na", "n/a", "#n/a", "<na>", "nan", "null", "\\n"])
-# A factor such as 1, 2 and "3+" has few numbers, and words in many of its rows.
+# A factor such as 1, 2 and "3+" has few numbers.
 _MOST_NUMERIC_LEVELS = 5
-_FEWEST_WORD_ROWS, _LEAST_WORD_SHARE = 3, 0.1
 # Two dates make one indicator, which fits as their trend would.
 _FEWEST_DATES = 3
 
@@ -59,17 +58,13 @@ def _words_among_numbers(counts: Counts) -> list[str] | None:
     return others if most_cells or distinct > max(_MOST_NUMERIC_LEVELS, len(words)) else None
 
 
-def stray_words(counts: Counts) -> list[str]:
-    """The faulty cells of a column of numbers. None of them, if it is a plausible factor."""
+def stray_words(counts: Counts, *, or_factor: bool = True) -> list[str]:
+    """The faulty cells of a column of numbers. None, if it may be a factor and is a plausible one."""
     if not (words := _words_among_numbers(counts)):
         return []
-    n_words = sum(counts[word] for word in words)
-    plausible = (
-        len(counts) - len(words) <= _MOST_NUMERIC_LEVELS
-        and n_words >= max(_FEWEST_WORD_ROWS, _LEAST_WORD_SHARE * sum(counts.values()))
-        and _GAPS.isdisjoint(word.strip().casefold() for word in words)
-    )
-    return [] if plausible else words
+    is_few = len(counts) - len(words) <= _MOST_NUMERIC_LEVELS
+    plausible = is_few and _GAPS.isdisjoint(word.strip().casefold() for word in words)
+    return [] if or_factor and plausible else words
 
 
 def are_dates(counts: Counts) -> bool:

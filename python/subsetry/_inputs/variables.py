@@ -10,7 +10,7 @@ import numpy as np
 
 from subsetry._common.formatting import listing, suggestion
 from subsetry._common.types import Array, Indices
-from subsetry._inputs import columns, dates, lazy, text
+from subsetry._inputs import arrow_types, columns, dates, lazy, text
 from subsetry._inputs.alignment import ensure_aligned
 from subsetry._inputs.arrays import TWO_LABELS, is_gap, is_sparse, matrix, numbers
 from subsetry._inputs.rows import Labelled
@@ -35,7 +35,7 @@ class Variable:
     text: bool = False
     #: For an ordered factor, its categories from lowest to highest, used or not.
     scale: tuple[str, ...] | None = None
-    #: Whether the numbers are days, which a library held as dates or times.
+    #: Whether the numbers are days since the epoch, which were given as dates.
     dated: bool = False
 
     def labelled(self) -> Labelled:
@@ -45,7 +45,7 @@ class Variable:
         if self.levels is None:
             return self.values
         counts = self.counts(rows := np.arange(len(self.values)))
-        self.ensure_none_of(text.stray_words(counts), rows, or_factor=False)
+        self.ensure_none_of(text.stray_words(counts, or_factor=False), rows, or_factor=False)
         kind = "dates" if text.are_dates(counts) else "numbers"
         is_binary = role == "The response" and len(counts) == 2
         raise InputTypeError(
@@ -136,7 +136,7 @@ def _from_cells(name: str, cells: list[Any]) -> Variable:
             is_gap(cell) or dates.is_time(type(cell)) for cell in cells
         ):
             days = [np.nan if is_gap(cell) else dates.days_of(cell) for cell in cells]
-            return Variable(name, np.array(days), dated=True)
+            return Variable(name, np.array(days), dated=any(map(dates.is_date, types)))
         if any(issubclass(kind, list | tuple | dict | np.ndarray) for kind in types):
             raise InputTypeError(
                 f"Column {name!r} holds lists or records, which are neither numbers nor "
@@ -171,7 +171,7 @@ def _from_sequence(name: str, given: Any) -> Variable:
     if values.dtype.kind in "OSUT":
         return _from_cells(name, values.tolist())
     if values.dtype.kind in "Mm":
-        return Variable(name, dates.days(values), dated=True)
+        return Variable(name, dates.days(values), dated=values.dtype.kind == "M")
     return Variable(name, numbers(f"Column {name!r}", values), truth=column.truth)
 
 
@@ -261,7 +261,10 @@ def as_frame(data: Any) -> Frame | None:
         names = [name for name in data.column_names if not name.startswith("__index_level_")]
         index = (data.schema.pandas_metadata or {}).get("index_columns", ())
         row_names = [name for name in names if name in index]
-        return Frame(names, sys.modules["pyarrow"].table(data).column, len(data), row_names)
+        table = sys.modules["pyarrow"].table(data)
+        return Frame(names, arrow_types.columns_of(table), len(data), row_names)
+    if lazy.is_dask(data) and hasattr(data, "columns"):
+        raise InputTypeError("X is a Dask data frame, and this needs its rows. Pass X.compute().")
     frame = nw.from_native(data, pass_through=True)
     if isinstance(frame, nw.LazyFrame):
         raise InputTypeError("X is a lazy frame. Collect it first.")

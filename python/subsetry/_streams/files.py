@@ -58,7 +58,7 @@ def file_blocks(
     unread = [head]
 
     def blocks() -> Iterator[Block]:
-        table = unread.pop() if unread else read_table(path, options, whole=False)
+        table = unread.pop() if unread else read_table(path, options, whole=False, coded=head.coded)
         for numbers, column in table.batches or ():
             yield Block(Frame(names, column, len(numbers)), None, None, numbers)
 
@@ -77,15 +77,22 @@ def reading_of(options: ReadOptions, table: FileTable) -> Reading:
     na_in += [
         (name, code) for name, code, text in codes if text in options.na or (name, text) in na_in
     ]
-    orders = {options.date_order, *table.date_orders.values()} - {None}
+    na_in += table.na_texts
+    na_in += [
+        (name, tidy(text))
+        for name, low, high in table.na_ranges
+        for code, text in table.value_labels[name].items()
+        if not isinstance(code, str) and low <= code <= high
+    ]
     return Reading(
         na=options.na,
         default_na=options.default_na,
         na_in=tuple(na_in),
         keep_levels=options.keep_levels,
-        dates=options.reads_dates,
-        date_order=orders.pop() if len(orders) == 1 else None,
+        date_columns=tuple((name, order or "") for name, order in table.date_orders.items()),
         codes=tuple(codes),
+        na_ranges=tuple(rule for rule in table.na_ranges if rule[0] not in table.date_orders),
+        percentages=tuple(sorted(table.percentages)),
     )
 
 

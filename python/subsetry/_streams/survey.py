@@ -149,7 +149,7 @@ class Survey:
             seen = _factors_among(self.seen.keys() - set(self.used), frame, rows)
             for name in self.used:
                 if self.seen[name].is_factor and frame[name].levels is None:
-                    words = text.stray_words(self.seen[name].distinct)
+                    words = text.stray_words(self.seen[name].distinct, or_factor=False)
                     cause = (
                         f" The earlier ones have {listing(words)} among numbers." if words else ""
                     )

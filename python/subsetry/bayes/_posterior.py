@@ -16,8 +16,8 @@ from subsetry._display.printing import PrintableResult, Section
 from subsetry._display.table import Table, objects
 from subsetry._families.family_data import least_squares_only
 from subsetry._inputs import predictors_like
-from subsetry._inputs.arrays import new_weights
 from subsetry._inputs.family_spec import GAUSSIAN
+from subsetry._inputs.new_rows import weights_like
 from subsetry._least_squares.estimability import warn_of_rows
 from subsetry._results.model import Model, aliased_column, least_squares_model, least_squares_models
 from subsetry._results.model_file import Saved
@@ -224,7 +224,7 @@ class Posterior(PrintableResult):
         that, all but `prediction` come from a weighted sample of so many.
         """
         alpha, x = validation.probability("alpha", alpha), self._centred(X)
-        weights = new_weights(weights, len(x))
+        weights = weights_like(self._problem.regression.design, X, weights, len(x))
         mean, whole = self._problem.centre[-1], ~np.isnan(x).any(axis=1)
         table = Table(prediction=mean + x @ self._coef_by_place)
         parts = self._predictive.intervals(self._problem, x[whole], weights[whole], alpha)

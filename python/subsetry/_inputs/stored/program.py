@@ -40,10 +40,10 @@ class Program:
         return program
 
     @classmethod
-    def of_numbers(cls, name: str) -> "Program":
-        """One numeric variable, as it stands."""
+    def of_variable(cls, name: str, levels: Sequence[str] | None = None) -> "Program":
+        """One numeric variable as it stands, or the position of each row among `levels`."""
         program = cls()
-        program.outputs += program.add("variable", name=name, levels=None)
+        program.outputs += program.add("variable", name=name, levels=levels and list(levels))
         return program
 
     def content(self) -> dict[str, Any]:

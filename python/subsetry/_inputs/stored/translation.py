@@ -34,7 +34,7 @@ def stored_encoder(design: Design, columns: Sequence[int]) -> StoredEncoder | No
     if isinstance(encoder, FrameEncoder):
         right = _of_frame(encoder, columns)
         if encoder.response_name is not None:
-            left = Program.of_numbers(encoder.response_name)
+            left = Program.of_variable(encoder.response_name)
     else:
         assert isinstance(encoder, FormulaEncoder)
         right = _of_predictors(encoder, columns)

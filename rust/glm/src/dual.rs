@@ -178,5 +178,5 @@ pub(crate) fn bound_by_concordance(likelihood: &Likelihood, quadratic: &Quadrati
     let sizes = anchor.totals.magnitude
         + anchor.totals.slope_magnitude * (anchor.eta_norms.0 + anchor.totals.shift);
     (is_rising && rate * distance > 1e-6)
-        .then(|| anchor.totals.retained + rise - slope * distance - summing * sizes)
+        .then_some(anchor.totals.retained + rise - slope * distance - summing * sizes)
 }

@@ -174,6 +174,8 @@ def test_firths_refit():
         ("-y cases --family poisson --select cp", 1, "only for least squares"),
         ("-y cases --family poisson --plot p.png --plot-kind roc", 2, "with --family binomial"),
         ("-y time --family cox --intercept", 1, "Leave --intercept out"),
+        ("-y cases --family negative_binomial --format csv", 0, "Note: theta = "),
+        ("-y time --family cox --event ill", 1, "holds text, not numbers. Write 1 for an event"),
         ("-y cost --firth", 2, "--firth goes with --family"),
         ("-y cost --ties efron", 2, "--ties goes with --family cox"),
     ],

@@ -118,7 +118,7 @@ def load(source: DataOptions, reading: ReadOptions, *, whole: bool = False) -> L
     frame = table.frame(name for name in table.names if name in used)
     for role, name in named.items():
         if role in numeric and isinstance(column := frame[name], Variable):
-            hint = ""
+            hint = " Write 1 for an event, and 0 for a censored row." * (role == "event")
             if role == "response" and len(column.levels or ()) == 2 and "family" not in family:
                 hint = " For a logistic model of its two values, pass --family binomial."
             raise InputError(f"--{role}: column {quote(name)} holds text, not numbers.{hint}")

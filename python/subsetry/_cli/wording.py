@@ -43,8 +43,10 @@ def in_flags(message: str, command: click.Command) -> str:
         if name not in options:
             return token[0]
         # A bare "weights" or "missing" is English, unless it opens the message in lower case.
+        # Even there, "theta = 2" states a value.
         before = message[: token.start()].lower()
-        is_option = not before or (name in _OF_FAMILIES and before.endswith(_BEFORE_OPTIONS))
+        opens = not before and not message.startswith(" = ", token.end())
+        is_option = opens or (name in _OF_FAMILIES and before.endswith(_BEFORE_OPTIONS))
         if not (value or "_" in name or name in _NEVER_PROSE or is_option):
             return token[0]
         option = options[name]

@@ -22,7 +22,8 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 def assert_same(model, loaded, rows):
     assert (repr(loaded), str(loaded.summary())) == (repr(model), str(model.summary()))
-    for name in "family link theta deviance aic bic r2 dispersion separated aliased note".split():
+    names = "family link theta deviance aic bic r2 dispersion separated aliased note"
+    for name in names.split():
         np.testing.assert_equal(getattr(loaded, name), getattr(model, name))
     assert loaded.criterion("aicc") == model.criterion("aicc")
     for scale in "response", "link":

@@ -106,7 +106,7 @@ class NewRows:
         return wanted
 
     def located(self, sources: Sequence[Source]) -> dict[Source, str]:
-        """The file's column for each. Letter case counts in the model's names, as it did in the fit."""
+        """The file's column for each. Letter case counts in the model's own names."""
         header = self.table.names
         own = [source.column for source in sources if source.typed is None]
         if absent := list(dict.fromkeys(name for name in own if name not in header)):
@@ -180,8 +180,8 @@ class NewRows:
         where, is_dated = place(column, rows[gaps.argmin()]), column in self.table.date_orders
         if name in self._dates and not is_dated:
             raise InputError(
-                f"{where}: {numbers[gaps.argmin()]:.15g} is not a date, and the model was fitted to "
-                "dates. Write them as in 2024-03-25."
+                f"{where}: {numbers[gaps.argmin()]:.15g} is not a date, and the model was fitted "
+                "to dates. Write them as in 2024-03-25."
             )
         is_percent = column in self.table.percentages
         if is_dated and name not in self._dates and self._reading.date_columns is not None:

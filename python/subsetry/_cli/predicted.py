@@ -37,7 +37,7 @@ class Request:
 
 
 def role_sources(model: Model, request: Request) -> dict[str, Source]:
-    """The columns that are needed beside the predictors and the response. An idle flag is refused."""
+    """The columns needed beside the predictors and the response. An idle flag is refused."""
     roles, named = model._regression.design.roles or Roles(), request.named
     if request.times and model.family != "cox":
         raise InputError(f"--times needs a Cox model, and this one is {model.family}.")

@@ -121,8 +121,8 @@ class Predictions:
             )
         rest = [name for name in table.names if name not in given]
         click.echo(
-            f"Note: the model was fitted to an array, whose columns are taken to be {listing(given)}"
-            f" in this order{f', without {listing(rest)}' * bool(rest)}.",
+            f"Note: the model was fitted to an array, whose columns are taken to be "
+            f"{listing(given)} in this order{f', without {listing(rest)}' * bool(rest)}.",
             err=True,
         )
         indices = self._model._all_columns
@@ -170,9 +170,9 @@ class Predictions:
                 where = place(column, numbers[negative.argmax()])
                 raise InputError(f"{where}: the weight is negative. Correct it.")
             values[values == 0] = np.nan
-        elif role in ("offset", "strata") and (gaps := np.isnan(values)).any():
-            if not self._request.allows_gaps:
-                raise InputError(f"{place(column, numbers[gaps.argmax()])}: the value is missing.")
+        is_needed = role in ("offset", "strata") and not self._request.allows_gaps
+        if is_needed and (gaps := np.isnan(values)).any():
+            raise InputError(f"{place(column, numbers[gaps.argmax()])}: the value is missing.")
         return values
 
     def _found(

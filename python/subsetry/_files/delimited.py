@@ -33,8 +33,8 @@ _EVEN_SHARE = 0.9
 class TextRows(Iterator[Row]):
     """The rows of the `stretches` of lines that are not blank, split into cells.
 
-    Without a delimiter among the `options`, it is found from the first lines. The first rows are taken one by one, to find
-    the header, and `pour` takes the rest in bulk.
+    Without a delimiter among the `options`, it is found from the first lines. The first rows are
+    taken one by one, to find the header, and `pour` takes the rest in bulk.
     """
 
     def __init__(self, stretches: Iterator[bytes], options: ReadOptions) -> None:

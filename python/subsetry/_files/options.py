@@ -54,7 +54,7 @@ class Wanted:
     date_order: str | None = None
     #: Levels that only their padding tells from others. A cell that is one of them is not tidied.
     spellings: frozenset[str] = frozenset()
-    #: Whether it is only passed on. Its text is then kept as it stands, and only an empty cell is a gap.
+    #: Whether it is only passed on. Its text then stays, and only an empty cell is a gap.
     verbatim: bool = False
 
 

@@ -45,7 +45,7 @@ _TICKS_PER_DAY = {unit: 86_400 * 1000**power for power, unit in enumerate(["s", 
 def read_parquet(
     stream: IO[bytes], options: ReadOptions, *, whole: bool, coded: Collection[str] = ()
 ) -> FileTable:
-    """Read a seekable stream. Rows are numbered from 1, and `coded` columns are wanted as numbers."""
+    """Read a seekable stream. Rows are numbered from 1, and `coded` columns are numbers."""
     arrow = require("pyarrow", extra="files", purpose=_PURPOSE)
     parquet = require("pyarrow.parquet", extra="files", purpose=_PURPOSE)
     with _reporting_damage(arrow):

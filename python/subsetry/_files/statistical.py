@@ -208,7 +208,7 @@ class _File:
         return own or self._catalog.get(display, {})
 
     def declared_gaps(self) -> list[tuple[str, Any, Any]]:
-        """A column's key, and the lowest and highest of some codes that SPSS calls missing in it."""
+        """A column's key, and the lowest and highest of some codes that SPSS calls missing."""
         if self._kind.reader != "read_sav":
             return []
         declared = self._read(metadataonly=True, user_missing=True)[1].missing_ranges

@@ -74,7 +74,7 @@ class Codes:
             return (
                 f"Column {quote(self._name)} is read as its codes, which are unevenly spaced, and "
                 f"{_spelled(code)} has the label {quote(self._labels[code])}. Pass "
-                f"{flag('--na-in', f'{self._name}={_spelled(code)}')} if that marks a missing value."
+                f"{flag('--na-in', f'{self._name}={_spelled(code)}')} if that marks a gap."
             )
         return (
             f"Column {quote(self._name)} is read as numbers, since the value "

@@ -15,7 +15,7 @@ _PERIOD = "pandas.period"
 
 
 def recorded_categories(schema: Any) -> dict[str, bool]:
-    """The columns that were categorical, and whether each was ordered. Parquet forgets it of numbers."""
+    """Whether each categorical column was ordered. Parquet forgets that numbers were categories."""
     metadata = schema.pandas_metadata
     listed = metadata.get("columns") if isinstance(metadata, dict) else None
     return {
@@ -27,13 +27,13 @@ def recorded_categories(schema: Any) -> dict[str, bool]:
 
 
 def holds_periods(field: Any) -> bool:
-    """The type is an extension once pandas has registered it, and before that a note on integers."""
+    """The type is an extension once pandas has registered it, and until then a note on integers."""
     note = (field.metadata or {}).get(b"ARROW:extension:name")
     return getattr(field.type, "extension_name", None) == _PERIOD or note == _PERIOD.encode()
 
 
 def period_starts(field: Any, column: Any) -> NDArray[np.datetime64]:
-    """The first moment of each period. What is stored is their ordinals, in a frequency of pandas."""
+    """The first moment of each period. Their ordinals are stored, in a frequency of pandas."""
     pandas = require("pandas", extra="formula", purpose="A column of pandas' periods")
     arrow = sys.modules["pyarrow"]
     try:

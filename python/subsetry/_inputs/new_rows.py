@@ -108,7 +108,7 @@ def companions_like(
 
 
 def weights_like(design: Design, X: Any, weights: Any, length: int) -> Array:
-    """The weights of the `length` rows of `X` to predict: a vector, a column's name, or None for 1."""
+    """The weights of the `length` rows of `X`: a vector, a column's name, or None for 1."""
     frame = _frame(design, X) if isinstance(weights, str) else None
     if frame is None and isinstance(weights, str):
         raise InputTypeError("weights can be a column's name only when X is a data frame.")

@@ -59,7 +59,7 @@ def _words_among_numbers(counts: Counts) -> list[str] | None:
 
 
 def stray_words(counts: Counts, *, or_factor: bool = True) -> list[str]:
-    """The faulty cells of a column of numbers. None, if it may be a factor and is a plausible one."""
+    """The faulty cells of a column of numbers. With `or_factor`, a plausible factor has none."""
     if not (words := _words_among_numbers(counts)):
         return []
     is_few = len(counts) - len(words) <= _MOST_NUMERIC_LEVELS

@@ -378,7 +378,8 @@ class Model(Equation, Tabular):
 
         The columns are `prediction`, its `standard_error`, `mean_lower` and `mean_upper` for the
         mean response, and `lower` and `upper` for a new observation with the given `weights`: a
-        vector or a column's name. A family has only the first four, and takes `offset` as `predict` does.
+        vector or a column's name. A family has only the first four, and takes `offset` as
+        `predict` does.
         """
         self._refuse_options(offset=offset)
         alpha, x = validation.probability("alpha", alpha), self._predictors(X)

@@ -61,7 +61,7 @@ class Saved:
     def write(
         self, path: FilePath, reading: Reading | None = None, notes: Sequence[str] = ()
     ) -> None:
-        """`reading` is that of a file which the caller read itself, and `notes` are further ones."""
+        """`reading` is that of a file which the caller read itself, and `notes` are added."""
         target, regression = validation.path("path", path), self.regression
         design = replace(regression.design, reading=reading or regression.design.reading)
         content = {

@@ -85,10 +85,11 @@ def survival(seed: int) -> FamilyProblem:
 def race(
     problem: FamilyProblem, criterion: str, timeout: float, report: Report
 ) -> float | AtLeast | None:
-    """Time both on one thread, and return the ratio. The peer gets the faster of its two searches."""
+    """The ratio of the times on one thread. The peer gets the faster of its two searches."""
     ours, link = problem.search(criterion, 1), "logit" if problem.family == "binomial" else "log"
     interleave(ours)
-    value, seconds = ours.result.select().criterion(criterion), None
+    value = ours.result.select().criterion(criterion)
+    seconds: float | AtLeast | None = None
     columns = np.vstack([problem.X.T, problem.y, problem.options.get("offset", 0.0 * problem.y)])
     for kind in ("switch", "backward"):
         try:
@@ -128,7 +129,11 @@ def beside_branchglm(settings: Settings, report: Report) -> None:
     known = [r.at_least if isinstance(r, AtLeast) else r for r in ratios if r is not None]
     for what, least, summary in (("geometric mean", 200, geometric_mean), ("lowest", 50, min)):
         figure = summary(known) if known else None
-        report.target(f"{what} of the ratios at least {least}", figure, figure and figure >= least)
+        report.target(
+            f"{what} of the ratios at least {least}",
+            figure,
+            None if figure is None else figure >= least,
+        )
 
 
 def beside_one_fit(settings: Settings, report: Report) -> None:
@@ -169,7 +174,11 @@ def beside_one_fit(settings: Settings, report: Report) -> None:
 
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
         peak, allowed = pool.submit(_megabytes, settings.seed).result()
-    report.target(f"at most {allowed:.0f} MB above the inputs", peak, peak and peak <= allowed)
+    report.target(
+        f"at most {allowed:.0f} MB above the inputs",
+        peak,
+        None if peak is None else peak <= allowed,
+    )
 
 
 def _megabytes(seed: int) -> tuple[float | None, float]:

@@ -99,7 +99,8 @@ def textbook(case, method, terms=SINGLES, alpha=None, penalty=None, allows=lambd
 
 def assert_follows(selection, path):
     steps, held = selection.steps, set(selection.start.columns)
-    assert path and steps["step"].max() == len(path)
+    assert path
+    assert steps["step"].max() == len(path)
     for number, (columns, statistic, p) in enumerate(path, 1):
         rows = steps["step"] == number
         held ^= set(steps["column"][rows])

@@ -94,7 +94,7 @@ class Criterion:
         if family != GAUSSIAN and self.charge is None and (search or not can_measure):
             raise InputError(
                 f"{'A search by ' * search}{self.label} is only for least squares. With "
-                f"family={family!r}, use 'aic', 'aicc', 'bic', 'hq' or a penalty for each coefficient."
+                f"family={family!r}, use 'aic', 'aicc', 'bic', 'hq' or a number as the penalty."
             )
 
     @property

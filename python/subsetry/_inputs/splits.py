@@ -86,7 +86,7 @@ class RandomFolds:
     groups: Indices | None
 
     def draw(self, n_rows: int, rng: np.random.Generator, classes: Indices | None = None) -> Splits:
-        """With `classes` of 0 and 1, the units that hold one, the other or both are dealt evenly."""
+        """With `classes` of 0 and 1, units with one, the other or both are dealt evenly."""
         units = np.arange(n_rows) if self.groups is None else self.groups
         turns = rng.permutation(units.max() + 1)
         if classes is not None:

@@ -35,7 +35,7 @@ class DataSource:
         if spec.family is not None:
             if isinstance(X, Factorization | Blocks | Iterator) or is_dask(X):
                 raise InputError(
-                    f"family={spec.family.family!r} passes over the rows many times, so it takes no "
+                    f"family={spec.family.family!r} reads the rows many times, so it takes no "
                     "Factorization, blocks or Dask collection. Pass the rows in memory."
                 )
             # The estimators and the resampling methods pass rows that they have prepared.

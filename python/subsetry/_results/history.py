@@ -17,7 +17,8 @@ class Step(NamedTuple):
     """One move, in the design's indices, with the size and the RSS after it.
 
     An addition has only `entered`, a removal only `left`, and a swap both. `f` and `p` are the
-    move's nominal F test. With a family, `rss` is the deviance and `f` the likelihood-ratio statistic.
+    move's nominal F test. With a family, `rss` is the deviance and `f` the likelihood-ratio
+    statistic.
     """
 
     entered: tuple[int, ...]

@@ -293,9 +293,9 @@ class Selection(PrintableResult):
         """Return one row for each model: size, rank, RSS, `criteria`, and its columns.
 
         The criteria are any that `select` takes: by default R^2, adjusted R^2, Cp, AIC, BIC and
-        the search's own; with a family, `deviance`, AIC and BIC. An undefined value is NaN, and `undefined` says why. After an exact
-        search that is not optimal, there are also each size's lower bound and gap. Where terms
-        overlap, the last column names what is `aliased`.
+        the search's own; with a family, `deviance`, AIC and BIC. An undefined value is NaN, and
+        `undefined` says why. After an exact search that is not optimal, there are also each size's
+        lower bound and gap. Where terms overlap, the last column names what is `aliased`.
         """
         columns = self._columns(criteria)
         ranks = {id(m): rank for kept in self._by_size.values() for rank, m in enumerate(kept)}

@@ -53,7 +53,8 @@ def deviance_explained(spec: FamilySpec, data: Data, eta: Array) -> float:
 
     Where the response does not vary it is 1 for a perfect fit and otherwise 0, as `r2_score` is.
     """
-    assert isinstance(outcome := outcome_of(spec, data), RowwiseOutcome)
+    outcome = outcome_of(spec, data)
+    assert isinstance(outcome, RowwiseOutcome)
     outcome.ensure_in_range("y", data.rows)
     deviance = float(outcome.weights @ outcome.unit_deviances(eta))
     if (data.y == data.y[0]).all():

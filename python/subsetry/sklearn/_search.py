@@ -60,8 +60,8 @@ _WAYS_OUT = (
 class SubsetSearch(Estimator):
     """The parameters and the fit that `SubsetRegressor` documents.
 
-    The regressor, the classifier and the selector share it. As scikit-learn requires, construction only stores the
-    parameters, and they are checked in the fit.
+    The regressor, the classifier and the selector share it. As scikit-learn requires,
+    construction only stores the parameters, and they are checked in the fit.
     """
 
     def __init__(
@@ -196,8 +196,9 @@ class SubsetSearch(Estimator):
     def _warn_of_separation(self, remedy: str = "For finite ones, call model_.firth().") -> None:
         if separated := self.model_.separated:
             warn(
-                f"The data is separated in the chosen model: the coefficients of {listing(separated)} "
-                f"are infinite, and those given are only a point on the way. {remedy}",
+                f"The data is separated in the chosen model: the coefficients of "
+                f"{listing(separated)} are infinite, and those given are only a point on the way. "
+                f"{remedy}",
                 SeparationWarning,
             )
 

@@ -99,7 +99,7 @@ class SubsetRegressor(LinearPredictor, SubsetSearch):
         return links.mean(self.model_.link, eta) if isinstance(self.model_, GlmModel) else eta
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return the R^2 of the predictions or, with a family, the share of the deviance explained."""
+        """Return the R^2 of the predictions or, with a family, the share of deviance explained."""
         check_is_fitted(self, "coef_")
         if not isinstance(model := self.model_, GlmModel):
             return super().score(X, y, sample_weight)

@@ -35,7 +35,7 @@ from subsetry._solvers.exact.request import (
 from subsetry._solvers.running.checkpoint import Checkpoint
 from subsetry._solvers.running.distributed import DistributedSearch
 from subsetry._solvers.running.resumable import LocalSearch, ResumableSearch, SearchFactory
-from subsetry._solvers.running.run_loop import run_search
+from subsetry._solvers.running.run_loop import BreakEven, run_search
 from subsetry.errors import InputError, SearchInterrupted
 
 _WAYS_OUT = (
@@ -246,7 +246,7 @@ def best_subsets(
     make_search: SearchFactory = partial(
         request.search, exhaustive=exhaustive, single=problem.single
     )
-    break_even = request.break_even
+    break_even: BreakEven = request.break_even
     if isinstance(regression, FamilyData):
         make_search = searches = DevianceSearches(regression.likelihood, request, exhaustive)
         break_even = searches.break_even

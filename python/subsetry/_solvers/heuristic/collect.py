@@ -30,9 +30,10 @@ def walked(
     )
     if failed:
         warn(
-            f"The search compared {counted(len(failed), 'fit')} that did not converge, first that of "
-            f"{listing(regression.names(failed[0])) or 'no column'}. Such a deviance may be too high, so "
-            "a step may be wrong. Look for extreme values in the columns, the weights or the offset.",
+            f"The search compared {counted(len(failed), 'fit')} that did not converge, first "
+            f"that of {listing(regression.names(failed[0])) or 'no column'}. Such a deviance may "
+            "be too high, so a step may be wrong. Look for extreme values in the columns, the "
+            "weights or the offset.",
             ConvergenceWarning,
         )
     return moves, stop

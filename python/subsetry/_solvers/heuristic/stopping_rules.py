@@ -41,8 +41,9 @@ def check(
         raise InputError(f"{' and '.join(given)} are different stopping rules. Give only one.")
     if kinds[0] and family != GAUSSIAN:
         raise InputError(
-            f"{kinds[0][0]} is only for least squares. With family={family!r} a move is judged by the "
-            f"likelihood-ratio test, so give {kinds[0][0].replace('f_', 'alpha_')} or a criterion."
+            f"{kinds[0][0]} is only for least squares. With family={family!r} a move is judged "
+            f"by the likelihood-ratio test, so give {kinds[0][0].replace('f_', 'alpha_')} or a "
+            "criterion."
         )
     if kinds[0]:
         known = {name: validation.number(name, f_values[name], finite=False) for name in kinds[0]}

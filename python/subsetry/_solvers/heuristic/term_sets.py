@@ -1,6 +1,6 @@
 """The admissible sets of terms, and those that are one move apart. Nothing is fitted here.
 
-The rules are those of `rust/core/src/solvers/heuristics`, for a walk whose fits are not least squares.
+The rules are those of `rust/core/src/solvers/heuristics`, for fits other than least squares.
 """
 
 import math
@@ -68,7 +68,7 @@ class TermSets:
         return [term for term in self._terms if term[0] in columns]
 
     def trimmed(self, columns: frozenset[int]) -> TermSet | None:
-        """Without the terms that add nothing, the last first. None if rounding leaves no such set."""
+        """Without terms that add nothing, the last first. None if rounding leaves no such set."""
         while True:
             basis, rank = self._overlap.basis(sorted(columns)), len(self._basis(columns))
             if basis is not None and len(basis) == (

@@ -13,7 +13,7 @@ from subsetry._solvers.running.resumable import ResumableSearch
 _REPORTING_SHARE = 0.1
 
 
-#: From the size and the RSS of a model, the RSS with which each size from 0 would tie its criterion.
+#: From a model's size and RSS, the RSS with which each size from 0 would tie its criterion.
 BreakEven: TypeAlias = Callable[[int, float], list[float]]
 
 

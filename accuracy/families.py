@@ -30,12 +30,13 @@ def data_set(kind: str, n: int, *, is_plain: bool) -> tuple[Array, Response]:
     rng = np.random.default_rng([n, is_plain])
     x = rng.standard_normal((n, len(_EFFECTS))) + 0.5 * rng.standard_normal((n, 1))
     weights, offset = rng.uniform(0.5, 3, n), rng.normal(0, 0.3, n)
-    trials, strata, event = rng.integers(1, 9, n) * 1.0, rng.integers(3, size=n) * 1.0, np.ones(n)
+    trials, strata = rng.integers(1, 9, n).astype(float), rng.integers(3, size=n).astype(float)
+    event = np.ones(n)
     if is_plain:
         weights, offset, trials, strata = np.ones(n), np.zeros(n), np.ones(n), np.zeros(n)
     mean = np.exp(x @ _EFFECTS + offset + 0.7)
     if kind in ("efron", "breslow"):
-        y, event = np.ceil(20 * rng.exponential(1 / mean)), (rng.random(n) < 0.7) * 1.0
+        y, event = np.ceil(20 * rng.exponential(1 / mean)), (rng.random(n) < 0.7).astype(float)
     elif kind in ("logit", "probit", "cloglog"):
         y = rng.binomial(trials.astype(int), mean / (1 + mean)) * 1.0
     else:
@@ -153,10 +154,11 @@ def measure(x: Array, response: Response) -> list[float]:
     options = family_options(response) | {"weights": response.weights, "min_size": x.shape[1]}
     model = ss.best_subsets(x, response.y, **options).models[0]
     table, digits = model.table(), []
-    found = [model.deviance], [model.log_likelihood], table["coef"], table["standard_error"]
+    found: list[Any] = [[model.deviance], [model.log_likelihood], table["coef"]]
+    found += [table["standard_error"], model.fitted_values]
     with mpmath.workdps(_DIGITS):
         truths = reference(x, response, table["coef"])
-        for values, exact in zip([*found, model.fitted_values], truths, strict=True):
+        for values, exact in zip(found, truths, strict=True):
             error = max(abs(float(a) / b - 1) for a, b in zip(values, exact, strict=True))
             digits.append(min(_CAP, float(-mpmath.log10(error))))
     return digits
@@ -167,7 +169,7 @@ def run(options: Options) -> Report:
     for kind in KINDS:
         sets = [data_set(kind, 60, is_plain=is_plain) for is_plain in (True, False)]
         if not options.quick:
-            sets += [data_set(kind, 2000, is_plain=is_plain) for is_plain in (True, False)]
+            sets += [data_set(kind, 500, is_plain=is_plain) for is_plain in (True, False)]
         digits = np.min([measure(*data) for data in sets], axis=0).tolist()
         rows.append([kind, *(f"{value:.1f}" for value in digits)])
         records.append({"family": kind, **dict(zip(_FIGURES, digits, strict=True))})

@@ -106,3 +106,10 @@ def test_a_column_that_is_constant_in_each_stratum_is_dependent():
     with pytest.warns(DependenceWarning, match="x1"):
         selection = ss.best_subsets(X, y, **options)
     assert selection.models[-1].columns == (0, 2, 3)
+
+
+@pytest.mark.parametrize("n", [2, 8, 60])
+def test_a_column_that_orders_the_times_is_separated(n):
+    with pytest.warns(SeparationWarning, match="x0"):
+        model = full_model(np.arange(n)[:, None], np.arange(n), family="cox")
+    close(model.deviance, 0)

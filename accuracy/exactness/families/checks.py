@@ -26,7 +26,7 @@ class _Truth:
         self.certain, self.possible = admissible(case, solved.ranks, solved.ranks)
         response, options = solved.response, case.options
         self.slack = _ALLOWANCE * abs(solved.deviances[0]) + 1e-12 * response.weights.sum()
-        largest = options.get("max_size", case.data.X.shape[1])
+        largest = int(options.get("max_size", len(case.data.X.T)))
         if "criterion" in options and response.kind == "gamma":
             largest = min(largest, len(response.y) - case.data.intercept - 1)
         self.sizes = range(options.get("min_size", 0), largest + 1)

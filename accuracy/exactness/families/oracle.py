@@ -118,7 +118,7 @@ class Response:
             lessened = means.swapaxes(1, 2) @ (means * powers[:, None])
         else:
             slopes, curvatures = (self.weights * part for part in self._rows(eta + self.offset)[1:])
-            lessened = 0.0
+            lessened = np.zeros(())
         whole = bases.swapaxes(1, 2) @ (bases * np.abs(curvatures)[:, :, None])
         ridge = 1e-14 * np.abs(whole).max(axis=(1, 2), keepdims=True) + 1e-100
         gradient = bases.swapaxes(1, 2) @ slopes[:, :, None]

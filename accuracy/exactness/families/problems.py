@@ -68,10 +68,11 @@ def _response(rng: Generator, shape: str, kind: str, x: Array) -> Response:
     n, k = x.shape
     strength = {"strong effects": 8, "many rows": rng.choice([0.03, 0.5])}.get(shape, 1)
     effects = strength * rng.standard_normal(k) * (rng.random(k) < 0.5)
-    offset = rng.standard_normal(n) * (8 if shape == "extreme offsets" else rng.random() < 0.3)
-    weights = rng.uniform(0.2, 3, n) if rng.random() < 0.3 else np.ones(n)
+    offset = rng.standard_normal(n)
+    offset *= 8 if shape == "extreme offsets" else rng.random() < 0.3
+    weights: Array = rng.uniform(0.2, 3, n) if rng.random() < 0.3 else np.ones(n)
     if shape == "extreme weights":
-        weights = 10.0 ** (rng.uniform(-3, 3, n) + rng.integers(-4, 5))
+        weights = np.power(10.0, rng.uniform(-3, 3, n) + int(rng.integers(-4, 5)))
     eta = (x - x.mean(axis=0)) / np.maximum(x.std(axis=0), 1e-9) @ effects + rng.choice([-1, 0, 1])
     # At times the offset has nothing to do with the response.
     mean = np.exp(eta := np.clip(eta + offset * (rng.random() < 0.7), -30, 10))
@@ -79,8 +80,8 @@ def _response(rng: Generator, shape: str, kind: str, x: Array) -> Response:
     theta = float(rng.choice([0.1, 1, 5, 1000]))
     chances = {"logit": expit(eta), "probit": ndtr(eta), "cloglog": -np.expm1(-mean)}
     if kind in chances:
-        trials = rng.integers(1, 9, n) * 1.0 if rng.random() < 0.25 else trials
-        y = rng.binomial(trials.astype(int), chances[kind]) * 1.0
+        trials = rng.integers(1, 9, n).astype(float) if rng.random() < 0.25 else trials
+        y: Array = rng.binomial(trials.astype(int), chances[kind]).astype(float)
         y[:2] = 0, 1
     elif kind in ("poisson", "negative_binomial"):
         y = rng.poisson(mean if kind == "poisson" else rng.gamma(theta, mean / theta)) * 1.0
@@ -90,16 +91,16 @@ def _response(rng: Generator, shape: str, kind: str, x: Array) -> Response:
     else:
         y = rng.exponential(1 / mean)
         y = y.argsort().argsort() // rng.choice([1, 1, 3, n // 3]) * 1.0
-        event = (rng.random(n) < (rng.choice([0.3, 0.7, 1]) if n < 100 else 0.008)) * 1.0
+        event[:] = rng.random(n) < (rng.choice([0.3, 0.7, 1]) if n < 100 else 0.008)
         event[y.argsort()[:2]] = 1
-        strata = rng.integers(rng.choice([1, 1, 3]), size=n) * 1.0
+        strata = rng.integers(int(rng.choice([1, 1, 3])), size=n).astype(float)
     return Response(kind, y, weights, offset, trials, theta, event, strata)
 
 
 def _mirrored(x: Array, response: Response) -> tuple[Array, Response]:
     """Each row comes again with its first two columns exchanged, so that those tie exactly."""
     half = len(x) // 2
-    doubled = {
+    doubled: dict[str, Any] = {
         name: np.tile(value[:half], 2) if isinstance(value, np.ndarray) else value
         for name, value in vars(response).items()
     }

@@ -65,7 +65,7 @@ def _columns(rng: Generator, shape: str, kind: str) -> tuple[Array, list[list[in
 
 
 def _response(rng: Generator, shape: str, kind: str, x: Array) -> Response:
-    n, k = x.shape
+    n, k = len(x), len(x.T)
     strength = {"strong effects": 8, "many rows": rng.choice([0.03, 0.5])}.get(shape, 1)
     effects = strength * rng.standard_normal(k) * (rng.random(k) < 0.5)
     offset = rng.standard_normal(n)

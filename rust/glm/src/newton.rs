@@ -125,7 +125,8 @@ impl Likelihood {
             if let Some(found) = found {
                 (coefficients, at) = found;
             }
-            has_converged = promise <= STALLED * scale;
+            // The loss is never negative, so it cannot fall by more than itself.
+            has_converged = promise.min(loss) <= STALLED * scale;
             if promise <= CONVERGED * scale
                 || (!has_gained && (promise > noise || promise > previous / 2.0))
             {

@@ -45,7 +45,7 @@ class _Truth:
 
 
 def _check_models(truth: _Truth, selection: ss.Selection) -> None:
-    """Each is admissible and listed once. Its coefficients reach its deviance, and none do better."""
+    """Each is admissible and listed once. Its coefficients reach its deviance, the least."""
     data, seen = truth.case.data, set[int]()
     for model in selection.models:
         held = {*model.columns, *(int(name[1:]) for name in model.aliased)}

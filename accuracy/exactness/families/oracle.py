@@ -110,7 +110,7 @@ class Response:
 
     @np.errstate(all="ignore")
     def newton(self, eta: Array, bases: Array) -> tuple[Array, Array]:
-        """The change of each predictor within its basis, and the fall in deviance that it promises."""
+        """The change of each predictor within its basis, and the fall in deviance it promises."""
         if self.is_cox:
             shares, powers = self._shares(eta + self.offset)[1], self.risk_sets[1]
             curvatures, means = powers @ shares, shares @ bases
@@ -138,7 +138,7 @@ class Response:
         return np.asarray(x / np.maximum(np.linalg.norm(x, axis=0), 1e-300))
 
     def is_separated(self, visible: Array) -> bool:
-        """Whether some direction lowers the loss of a row and raises that of none: a linear program."""
+        """Whether some direction lowers one row's loss and raises none: a linear program."""
         x = np.linalg.qr(visible)[0]
         if self.is_cox:
             events, rows = np.nonzero(self.risk_sets[0])

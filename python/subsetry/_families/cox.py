@@ -63,7 +63,7 @@ class Cox(Outcome):
         return 0.0
 
     def comparable(self, x: Array) -> tuple[Array, Array]:
-        """Rows whose centred columns depend on each other as they do in the likelihood, and their weights.
+        """Rows whose centred columns are as dependent as in the likelihood, and their weights.
 
         It sees a row only if that is at risk at some event, and only against its own stratum.
         """

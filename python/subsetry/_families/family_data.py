@@ -94,8 +94,9 @@ class FamilyData(ReducedData):
         if isinstance(outcome, Counts) and (is_fraction := outcome.y % 1 != 0).any():
             warn(
                 f"family={spec.family!r} is for counts, but the response has fractions such as "
-                f"{outcome.y[is_fraction][0]:g}. The deviance allows them, but AIC and BIC then depend "
-                "on the unit. For a rate, pass the count, and the log of the exposure as offset."
+                f"{outcome.y[is_fraction][0]:g}. The deviance allows them, but AIC and BIC then "
+                "depend on the unit. For a rate, pass the count, and the log of the exposure as "
+                "offset."
             )
         if len(columns) < len(data.columns):
             data = _with_columns(data, columns)

@@ -62,7 +62,7 @@ def _ascent(likelihood: Likelihood, packed: Array) -> tuple[Array, float, Array]
 
 
 def firth(likelihood: Likelihood) -> Estimate:
-    """The penalised fit of all the columns, which must be independent. Its deviance has no penalty."""
+    """The penalised fit of all the independent columns. Its deviance has no penalty."""
 
     def objective(packed: Array) -> float:
         return float(_penalty(likelihood, packed)) - likelihood.at(packed)[0] / 2

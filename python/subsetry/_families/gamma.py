@@ -66,7 +66,7 @@ class Gamma(RowwiseOutcome):
         return np.asarray(np.vectorize(self._profile, otypes=[float])(deviance) + self._constant)
 
     def deviances_below(self, deviance: float, falls: Sequence[float]) -> list[float]:
-        """The deviances whose minus twice the log-likelihood is lower by `falls`, of either sign."""
+        """The deviances at which minus twice the log-likelihood is lower by signed `falls`."""
         from scipy.optimize import brentq
 
         if deviance <= 0:

@@ -38,7 +38,7 @@ class Estimate(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
-    """`x` has a row for each of the outcome's, and is never written to. Subsets are positions in it."""
+    """`x` has the outcome's rows, and is never written to. Subsets are positions in it."""
 
     x: Array
     outcome: Outcome

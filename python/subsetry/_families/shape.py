@@ -13,7 +13,7 @@ SMALLEST_SHAPE, LARGEST_SHAPE = 1e-8, 1e8
 
 
 def estimated_shape(full: Likelihood) -> float:
-    """The root of the profile score, for the model with all the columns, which must be independent."""
+    """The root of the profile score, with all the columns, which must be independent."""
     from scipy.optimize import brentq
 
     outcome = full.outcome

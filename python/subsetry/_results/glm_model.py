@@ -46,7 +46,7 @@ def _norms(rows: Array) -> Array:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class GlmModel(Model):
-    """A `Model` with a family. Its `rss` is the deviance. All that needs least squares is refused."""
+    """A `Model` with a family. Its `rss` is the deviance. What needs least squares is refused."""
 
     _regression: FamilyData
     _estimate: Estimate

@@ -58,8 +58,9 @@ def _cautions(model: GlmModel) -> list[str]:
 
 def model_sections(model: GlmModel) -> list[Section]:
     figures = (
-        f"{counted(model.size, 'column')} on {_rows(model)} ({family_name(model._regression.spec)}): "
-        f"deviance {plain(model.deviance, 6)}, AIC {model.aic:.2f}"
+        f"{counted(model.size, 'column')} on {_rows(model)} "
+        f"({family_name(model._regression.spec)}): deviance {plain(model.deviance, 6)}, "
+        f"AIC {model.aic:.2f}"
     )
     return [[*equation_lines(model), figures, *_cautions(model), *note_lines(model)]]
 

@@ -237,7 +237,7 @@ class Model(Equation, Tabular):
 
     @property
     def log_likelihood(self) -> float:
-        """With all its constants, at the Gaussian variance or gamma dispersion that maximises it."""
+        """With its constants, at the Gaussian variance or gamma dispersion that maximises it."""
         with np.errstate(divide="ignore"):
             return 0 - float(self._regression.minus_twice_log_likelihood(np.array(self.rss))) / 2
 
@@ -272,7 +272,7 @@ class Model(Equation, Tabular):
     def survival(
         self, X: Any, times: Any = None, *, strata: Any = None, offset: Any = None
     ) -> Array:
-        """Return a Cox model's survival curves, with a row for each of `X` and a column for each time.
+        """Return a Cox model's survival curves: a row for each of `X`, a column for each time.
 
         The baseline hazard is Breslow's. `times` are by default the `event_times`. `strata` and
         `offset` are given as `offset` is in `predict`.
@@ -305,7 +305,7 @@ class Model(Equation, Tabular):
 
     @property
     def r2(self) -> float:
-        """R^2, or the share of the deviance explained. Without an intercept, the total is not centred."""
+        """R^2, or the share of deviance explained. Without an intercept, it is not centred."""
         return self.criterion("r2")
 
     @property

@@ -42,7 +42,7 @@ class DevianceSearches:
         return ProfiledSearch(search, outcome, request)
 
     def break_even(self, size: int, deviance: float) -> list[float]:
-        """Gamma's criteria are nearly n log(deviance) plus the penalty, which will do for a report."""
+        """Gamma's criteria are nearly n log(deviance) plus the penalty. That serves a report."""
         outcome, request = self.likelihood.outcome, self.request
         if isinstance(outcome, Gamma) and request.penalties is not None:
             penalties = [penalty / len(outcome.y) for penalty in request.penalties]

@@ -1,9 +1,7 @@
 """The search of generalised linear and Cox models, beside BranchGLM and statsmodels."""
 
-import multiprocessing
 import os
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from statistics import geometric_mean
 from typing import Any
@@ -15,7 +13,7 @@ from benchmarks import peers
 from benchmarks.memory import MemoryWatch
 from benchmarks.report import AtLeast, Report
 from benchmarks.settings import THREADS, Settings
-from benchmarks.timing import Timed, interleave
+from benchmarks.timing import Timed, alone, interleave
 
 # The criteria of the two programs agree to the tolerance of BranchGLM's fits.
 _AGREEMENT = 1e-3
@@ -172,8 +170,7 @@ def beside_one_fit(settings: Settings, report: Report) -> None:
         one.seconds >= 1.7 * two.seconds,
     )
 
-    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
-        peak, allowed = pool.submit(_megabytes, settings.seed).result()
+    peak, allowed = alone(_megabytes, settings.seed)
     report.target(
         f"at most {allowed:.0f} MB above the inputs",
         peak,

@@ -14,9 +14,9 @@ import pandas as pd
 import subsetry as ss
 from benchmarks.agreement import SAME_RSS
 from benchmarks.memory import MemoryWatch
-from benchmarks.reduction import _alone
 from benchmarks.report import Report
 from benchmarks.settings import THREADS, Settings
+from benchmarks.timing import alone
 from subsetry._files.source import read_table
 
 # Each file repeats one block of rows, so its RSS is a multiple of the block's.
@@ -83,7 +83,7 @@ def beside_pandas(settings: Settings, report: Report) -> None:
     for kind in _FILES:
         with tempfile.TemporaryDirectory() as folder:
             expected = _write(path := Path(folder, "data.csv"), kind, settings.seed)
-            rounds = [[_alone(_measure, f, path) for f in calls.values()] for _ in range(_ROUNDS)]
+            rounds = [[alone(_measure, f, path) for f in calls.values()] for _ in range(_ROUNDS)]
         best = dict(zip(calls, map(min, zip(*rounds, strict=True)), strict=True))
         for name, run in best.items():
             speedup = best["pandas"].seconds / run.seconds

@@ -4,16 +4,13 @@ import contextlib
 import io
 import json
 import math
-import multiprocessing
 import os
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
-from unittest import mock
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -23,12 +20,10 @@ from benchmarks.agreement import SAME_RSS
 from benchmarks.memory import MemoryWatch
 from benchmarks.report import Report
 from benchmarks.settings import THREADS, Settings
-from benchmarks.timing import Timed, interleave
+from benchmarks.timing import Timed, alone, interleave
 from subsetry._cli import main
 from subsetry._common.optional_imports import require
 from subsetry._common.types import Array
-
-T = TypeVar("T")
 
 # Each shape, with the least speed-up that is wanted.
 _SHAPES = {(2_000_000, 50): 3, (20_000, 1_000): 1}
@@ -39,14 +34,6 @@ _BLOCK_ROWS, _STREAM_BLOCKS = 100_000, (10, 100)
 _SOURCES = ("iterator", "memory map", "Parquet", "CSV", "command")
 # What the allocator and the noise of the machine add to figures that are equal in principle.
 _SAME_PEAK, _SAME_RATE = 1.2, 1.3
-
-
-def _alone(function: Callable[..., T], *arguments: Any) -> T:
-    """Call in a new process, in which no freed memory hides a peak, and BLAS has our threads."""
-    context = multiprocessing.get_context("spawn")
-    limits = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], str(THREADS))
-    with mock.patch.dict(os.environ, limits), ProcessPoolExecutor(1, context) as pool:
-        return pool.submit(function, *arguments).result()
 
 
 def _race(n: int, k: int, order: str, seed: int) -> tuple[float, float, float | None, float]:
@@ -69,7 +56,7 @@ def beside_scipy(settings: Settings, report: Report) -> None:
     for (n, k), wanted in _SHAPES.items():
         speedups, peaks = [], []
         for order in "CF":
-            ours, peer, peak, gap = _alone(_race, n, k, order, settings.seed)
+            ours, peer, peak, gap = alone(_race, n, k, order, settings.seed)
             speedups.append(peer / ours)
             peaks += [] if peak is None else [peak]
             report.row(
@@ -175,7 +162,7 @@ def streams(settings: Settings, report: Report) -> None:
             _write(Path(folder), block, count)
             for source in _SOURCES:
                 runs[source].append(
-                    run := _alone(_stream, source, Path(folder), count, settings.seed)
+                    run := alone(_stream, source, Path(folder), count, settings.seed)
                 )
                 if not math.isclose(run.rss, count * block_rss, rel_tol=SAME_RSS):
                     report.wrong(f"{source} gives RSS {run.rss}, and lstsq {count * block_rss}")

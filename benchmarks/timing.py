@@ -1,9 +1,13 @@
 """Time calls on a noisy machine: interleave what is compared, and keep the best of each."""
 
 import math
+import multiprocessing
+import os
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any, Generic, TypeVar
+from unittest import mock
 
 import subsetry as ss
 from benchmarks.problems import Problem
@@ -46,3 +50,11 @@ def interleave(*calls: Timed[Any]) -> None:
             call.run()
         if finished >= 2 and max(call.seconds for call in calls) > QUICK_SECONDS:
             break
+
+
+def alone(function: Callable[..., T], *arguments: Any) -> T:
+    """Call in a new process, in which no freed memory hides a peak, and BLAS has our threads."""
+    context = multiprocessing.get_context("spawn")
+    limits = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], str(THREADS))
+    with mock.patch.dict(os.environ, limits), ProcessPoolExecutor(1, context) as pool:
+        return pool.submit(function, *arguments).result()

@@ -144,7 +144,7 @@ def test_the_study_of_digits_notices_a_wrong_model(monkeypatch, tmp_path):
     assert "11.0 digits in its coefficients" in families.run(Options(True, tmp_path)).failures[0]
 
 
-@pytest.mark.parametrize("number", [25, 121, 123, 536, 605, 634, 747, 1945, 3933])
+@pytest.mark.parametrize("number", [25, 121, 123, 536, 605, 634, 747, 1179, 1945, 3933])
 def test_a_fit_ends_well_where_its_gradient_is_only_rounding(number):
     verdict = checks.check(number)
     assert (verdict.fault, verdict.unproved, verdict.separated) == (None, False, True)

@@ -17,10 +17,10 @@ demo: .venv/built
 	@echo
 	$(BIN)/python -m accuracy rss --quick
 
-# Each of the two compilations keeps about one core busy, so they run side by side.
+# Each of the first five keeps about one core busy, so they run side by side.
 test:
-	$(MAKE) --jobs 2 .venv/tools test-rust
-	$(MAKE) lint test-python accuracy docs check-wheel
+	$(MAKE) --jobs 2 --output-sync=target test-rust lint accuracy docs check-wheel
+	$(MAKE) test-python
 
 lint: .venv/tools
 	cargo fmt --check

@@ -54,6 +54,8 @@ CASES = [
 ]
 #: These keep every column, so `include` and `hierarchy` cannot show in which columns they have.
 DENSE = {"ridge", "principal_components", "generalized_ridge", "sclove", "collinearity"}
+# A label says less than an amount, so each row gets eight.
+CLASSES = X.repeat(8, axis=0), np.repeat(np.asarray(y), 8) > 2 * _rng.logistic(size=480)
 
 
 def call(name, option, value):
@@ -61,7 +63,7 @@ def call(name, option, value):
     if "hierarchy" in inspect.signature(verb).parameters:
         options.setdefault("hierarchy", None)
     if hasattr(verb, "get_params"):
-        return verb(**options).fit(X, y)
+        return verb(**options).fit(*(CLASSES if name == "SubsetClassifier" else (X, y)))
     if inspect.isclass(verb):
         return verb(**options)(ss.Factorization(FRAME, formula=FORMULA))
     return verb(FRAME, formula=FORMULA, **options)

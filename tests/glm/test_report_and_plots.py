@@ -26,6 +26,11 @@ def axes():
     return Figure().subplots()
 
 
+def auc_within_folds(y, scores, folds):
+    areas = [metrics.roc_auc_score(y[rows], scores[rows]) for rows in folds]
+    return np.average(areas, weights=[y[rows].sum() * (1 - y[rows]).sum() for rows in folds])
+
+
 def assert_has_no_least_squares(report):
     left_out = re.compile(r"R²,\s+the\s+test.*?left\s+out", re.DOTALL)
     for shown in (str(report), report.to_html()):
@@ -43,7 +48,7 @@ def test_a_logistic_report_judges_by_held_out_predictions():
     for fold in range(4):
         test = fold == FOLDS
         chances[test] = sm.Logit(Y[~test], design[~test]).fit(disp=0).predict(design[test])
-    auc = metrics.roc_auc_score(Y, chances)
+    auc = auc_within_folds(Y, chances, [np.flatnonzero(fold == FOLDS) for fold in range(4)])
     assert report.auc == pytest.approx(auc)
     assert report.validation.mean_deviance == pytest.approx(2 * metrics.log_loss(Y, chances))
     assert f"cured[yes] above one without {auc:.0%} of the time" in report.verdict
@@ -104,6 +109,66 @@ def test_the_roc_curve_allows_for_ties_weights_and_trials():
     )
     line = ss.plot.residuals(model, axes(), kind="roc").lines[0]
     np.testing.assert_allclose(line.get_data(), [false, true], atol=1e-12)
+
+
+def test_the_held_out_roc_curve_compares_rows_within_folds():
+    # Every fit ranks the rows as x does, ties included.
+    x, one = X[:, :1].round(), inference.BestSubsets(size=1)
+    folds = [np.arange(10), np.arange(10, 25), np.arange(25, N), np.arange(0, N, 3)]
+    splits = [(np.setdiff1d(np.arange(N), test), test) for test in folds]
+    result = inference.cross_validate(x, Y, family="binomial", procedure=one, folds=splits)
+    false, true = result.plot(axes(), kind="roc").lines[0].get_data()
+    area = np.diff(false) @ (true[1:] + true[:-1]) / 2
+    assert area == pytest.approx(auc_within_folds(Y, x[:, 0], folds))
+    np.testing.assert_allclose([false[[0, -1]], true[[0, -1]]], [[0, 1], [0, 1]], atol=1e-12)
+
+
+def test_the_auc_uses_every_repeat():
+    # Random folds of equal make-up hold each pair equally often.
+    x, y = np.repeat([0, 1, 0, 1], [14, 6, 6, 14])[:, None], np.repeat([0, 1], 20)
+    options = {"procedure": inference.BestSubsets(size=1), "folds": 10, "repeats": 20}
+    result = inference.cross_validate(x, y, family="binomial", **options)
+    assert len(result._folds) == 200
+    assert result._rankings.auc == pytest.approx(metrics.roc_auc_score(y, x[:, 0]))
+
+
+def test_leave_one_out_has_no_auc_and_is_graded_by_deviance():
+    report = inference.report(X[:, :1], Y, family="binomial", folds=N, repeats=1, replicates=2)
+    assert np.isnan(report.auc)
+    assert re.search("can be predicted .* from the only column: x0", report.verdict)
+    assert "cannot be judged from 2 simulated repeats" in report.verdict
+    assert_has_no_least_squares(report)
+    with pytest.raises(InputError, match="no fold holds both"):
+        report.validation.plot(axes(), kind="roc")
+
+
+def test_what_an_offset_earns_is_not_the_columns():
+    options = {"offset": 1.5 * X[:, 0], "procedure": inference.BestSubsets(size=1), **QUICK}
+    noise = np.arange(N)[:, None] // 4 % 2
+    verdict = inference.report(noise, Y, family="binomial", **options).verdict
+    auc = auc_within_folds(Y, X[:, 0], [np.flatnonzero(fold == FOLDS) for fold in range(4)])
+    assert f"where the offset alone gets {auc:.0%}" in verdict
+    assert "no better than the offset alone" in verdict
+
+
+def test_a_cox_verdict_does_not_depend_on_the_unit_of_the_weights():
+    times = np.random.default_rng(0).exponential(np.exp(-X[:, 0]))
+    options = {"family": "cox", "procedure": inference.BestSubsets(size=1), **QUICK}
+    verdicts = [
+        inference.report(X, times, weights=unit * (1 + np.arange(N) % 3), **options).verdict
+        for unit in (1, 100)
+    ]
+    assert len({re.search(r"explains about (\d+)%", one)[1] for one in verdicts}) == 1
+
+
+def test_a_choice_is_not_stable_unless_its_columns_are():
+    rng = np.random.default_rng(0)
+    x, errors = np.linalg.qr(np.c_[np.ones(N), rng.standard_normal((N, 2))])[0][:, 1:].T
+    # The t of x is 2.3, and BIC asks for about 1.9, which two repeats in three reach.
+    y = 2.3 * x + np.sqrt(N - 2) * errors
+    report = inference.report(x[:, None], y, folds=FOLDS, replicates=300, seed=0)
+    assert 0.5 < report.bootstrap.selected.mean() < 0.8
+    assert "The choice of columns is uncertain" in report.verdict
 
 
 def test_plots_show_deviances():

@@ -46,7 +46,10 @@ def test_a_loaded_model_is_the_saved_one(case, route):
         model = ss.best_subsets(OLD, formula=f"{y} ~ scale(a) + g + log(b)", **options).best(4)
     loaded = reloaded(reloaded(model))
     assert_same(model, pickle.loads(pickle.dumps(loaded)), NEW)
-    for name, values in model.diagnostics().items():
+    # Cox's own rows follow Efron's ties, and new ones the baseline.
+    rows = (OLD,) if model.family == "cox" else ()
+    beside = {"weights": options.get("weights")} if rows else {}
+    for name, values in model.diagnostics(*rows, **beside).items():
         found = loaded.diagnostics(OLD, weights=options.get("weights"))[name]
         np.testing.assert_allclose(found, values, rtol=1e-9, atol=1e-12)
     if model.family == "cox":

@@ -131,7 +131,7 @@ def test_kept_columns_come_as_they_stand(usual, either_way):
         (lambda new: new.assign(k=new.k.mask(new.index == 33, 5)), "'k' .*level '5' at row 35"),
         (lambda new: new.assign(a=[*new.a[:-1], "x"]), "Row 41, column 'a': 'x' is not a number"),
         (lambda new: new.assign(a=new.g), "Row 2, column 'a': .* is not a number"),
-        (lambda new: new.assign(a=new.day), "Row 2, column 'a': .* Pass --dates"),
+        (lambda new: new.assign(a=new.day), "Row 2, column 'a': .* not to dates"),
     ],
 )
 def test_a_fault_is_named_and_leaves_the_output_as_it_was(change, message, usual, either_way):

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from subsetry._cli.data_flags import COMPANIONS, DataOptions, wants_firth
+from subsetry._cli.data_flags import COMPANIONS, DataOptions, trials_for_all, wants_firth
 from subsetry._cli.flags import given
 from subsetry._files.messages import quote
 from subsetry._files.names import find, formula_variables, match
@@ -57,7 +57,7 @@ class LoadedFile:
     def roles(self) -> list[str]:
         """The columns that flags have named as the response, or as going beside it."""
         names = [self.response, *map(self.keywords.get, ("weights", *COMPANIONS))]
-        return [name for name in names if name is not None]
+        return [name for name in names if isinstance(name, str)]
 
     @contextlib.contextmanager
     def file_rows(self) -> Iterator[None]:
@@ -108,6 +108,8 @@ def load(source: DataOptions, reading: ReadOptions, *, whole: bool = False) -> L
     coded = coded_columns(map(typed.get, numeric), None if is_binary else source.formula)
     threads = None if context is None else context.params.get("threads")
     table = read_table(source.file, reading, whole=whole, coded=coded, threads=threads)
+    if (count := trials_for_all(typed["trials"], table.names)) is not None:
+        keywords["trials"], typed["trials"] = count, None
     named = {role: find(name, table.names, f"--{role}") for role, name in given(typed).items()}
     roles: dict[str, str] = {}
     for role, name in named.items():

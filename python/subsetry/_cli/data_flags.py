@@ -1,12 +1,15 @@
 """The flags that name the file and the columns to use."""
 
+import re
 import sys
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import click
 
 from subsetry._cli.flags import bundle, choice, given
+from subsetry._files.names import match
 
 #: The options of a family that name a column.
 COMPANIONS = ("offset", "trials", "event", "strata")
@@ -85,6 +88,13 @@ def wants_firth(source: DataOptions) -> bool:
     return isinstance(source, FamilyOptions) and source.firth
 
 
+def trials_for_all(typed: str | None, names: Collection[str]) -> int | None:
+    """The whole number that --trials gives, unless a column has that name."""
+    if typed is None or not re.fullmatch(r"\d{1,15}", typed) or match(typed, names) is not None:
+        return None
+    return int(typed)
+
+
 class _PredictorOptions(DataOptions):
     """The same options, for a command that can do without a response."""
 
@@ -136,7 +146,9 @@ family_data_flags = bundle(
         help="For binomial: logit, probit or cloglog.  [default: the family's usual one]",
     ),
     click.option("--offset", metavar="NAME", help="A column to add to the linear predictor."),
-    click.option("--trials", metavar="NAME", help="The trials, if the response counts successes."),
+    click.option(
+        "--trials", metavar="NAME", help="The trials, or one number for all, if y counts successes."
+    ),
     click.option(
         "--theta", type=float, help="The negative binomial's shape.  [default: estimated]"
     ),

@@ -81,6 +81,7 @@ class NewRows:
         options = ModelOptions(**vars(options), names=names, wanted=self._wanted)
         # A level is the model's or is an error, and the model knows what holds dates and times.
         warnings.filterwarnings("ignore", ".* count as two categories")
+        warnings.filterwarnings("ignore", ".* holds dates. They are read as text")
         if not typed.reads_dates:
             warnings.filterwarnings("ignore", "--dates was given")
         self.table = read_table(file, options, whole=False, coded=numbers)
@@ -151,7 +152,8 @@ class NewRows:
         if levels is None:
             if np.isnan(values.values).all():
                 return Variable(name, values.values)
-            raise _not_numbers(values, batch.row_numbers, is_dated=name in self._dates)
+            is_dated = None if self._reading.date_columns is None else name in self._dates
+            raise _not_numbers(values, batch.row_numbers, is_dated=is_dated)
         if (source, column) not in self._spellings:
             codes = [(code, text) for owner, code, text in self._reading.codes if owner == name]
             labels = self.table.value_labels.get(column)
@@ -226,16 +228,17 @@ def _ensure_unmistakable(column: Variable, levels: Sequence[str], numbers: RowNu
         )
 
 
-def _not_numbers(column: Variable, numbers: RowNumbers, *, is_dated: bool) -> InputError:
+def _not_numbers(column: Variable, numbers: RowNumbers, *, is_dated: bool | None) -> InputError:
+    """`is_dated` is None if the model does not know whether it was fitted to dates."""
     levels = column.levels or ()
     words = [code for code, level in enumerate(levels) if not is_number(level)]
     first = int(np.isin(column.values, words or range(len(levels))).argmax())
     dated = text.are_dates(column.counts(np.arange(len(numbers))))
-    remedy = (
-        "Pass --dates if the model was fitted to days."
-        if dated and not is_dated
-        else "Correct it, or pass --na."
-    )
+    remedy = "Correct it, or pass --na."
+    if dated and is_dated is None:
+        remedy = "Pass --dates if the model was fitted to days."
+    elif dated and not is_dated:
+        remedy = "It was fitted to numbers in this column, not to dates. Correct the column."
     return InputError(
         f"{place(column.name, numbers[first])}: {quote(levels[int(column.values[first])])} is not "
         f"a {'date' if is_dated else 'number'}, and the model needs one. {remedy}"

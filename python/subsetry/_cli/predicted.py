@@ -8,10 +8,10 @@ import numpy as np
 from subsetry._cli.new_rows import Source
 from subsetry._common.types import Array, Mask
 from subsetry._common.warnings import warn
-from subsetry._families import links
 from subsetry._families.cox import Cox
 from subsetry._families.family_data import outcome_from
 from subsetry._families.outcome import Outcome, RowwiseOutcome
+from subsetry._families.residuals import of_new_cox
 from subsetry._files.messages import quote
 from subsetry._inputs.design import Roles
 from subsetry._inputs.variables import label
@@ -65,7 +65,10 @@ def role_sources(model: Model, request: Request) -> dict[str, Source]:
                 "for an offset of zero. Name its column with --offset."
             )
         elif is_needed and role in roles.columns:
-            raise InputError(f"The model's {role} had no name. Name that column with {flag}.")
+            other = ", or give it one number for all rows" * (role == "trials")
+            raise InputError(
+                f"The model's {role} had no name. Name that column with {flag}{other}."
+            )
     return sources
 
 
@@ -81,7 +84,7 @@ def predicted(
     offset = beside.get("offset", np.zeros(len(x)))
     eta = model._predictor(x, offset)
     if alpha is None:
-        found = {"prediction": eta if request.scale == "link" else links.mean(model.link, eta)}
+        found = {"prediction": eta if request.scale == "link" else model._mean(eta)}
     elif request.scale == "response":
         found = dict(model._mean_intervals(x, offset, alpha))
     else:
@@ -112,7 +115,7 @@ def residuals_of(
     _ensure_in_range(outcome, is_known, model._regression.design.response)
     eta = model._estimate.predictor(x) + outcome.offset
     if isinstance(outcome, Cox):
-        found = _of_cox(model, outcome, eta)
+        found = of_new_cox(model._baseline, outcome, eta)
     else:
         assert isinstance(outcome, RowwiseOutcome)
         mean, variance = outcome.moments(eta)
@@ -131,18 +134,3 @@ def _ensure_in_range(outcome: Outcome, is_known: Mask, response: str) -> None:
             name = f"The response {quote(response)}" if option == "y" else option
             at = int(wrong.argmax())
             raise InputError(f"{name} is {values[at]:.15g} at row {at}, but it must be {rule}.")
-
-
-def _of_cox(model: GlmModel, outcome: Cox, eta: Array) -> dict[str, Array]:
-    """The martingale residuals, under the fitted baseline hazard."""
-    from scipy.special import kl_div
-
-    baseline, expected = model._baseline, np.full(len(eta), np.nan)
-    for stratum in np.unique(outcome.groups[~np.isnan(outcome.groups)]):
-        own, rows = baseline.strata == stratum, outcome.groups == stratum
-        steps = np.searchsorted(baseline.times[own], outcome.y[rows], side="right")
-        expected[rows] = np.exp(eta[rows] + np.append(-np.inf, baseline.log_hazards[own])[steps])
-    events = outcome.is_event * 1.0
-    deviances = 2 * np.maximum(kl_div(events, expected), 0)
-    misses = events - expected
-    return {"residual": misses, "deviance_residual": np.sign(misses) * np.sqrt(deviances)}

@@ -8,6 +8,7 @@ from typing import Any
 import click
 import numpy as np
 
+from subsetry._cli.data_flags import trials_for_all
 from subsetry._cli.new_rows import Levels, NewRows, Source
 from subsetry._cli.predicted import Request, predicted, residuals_of, role_sources
 from subsetry._cli.row_writers import Part
@@ -65,6 +66,11 @@ class Predictions:
         self._rows = rows = NewRows(
             file, typed, design.reading, sources, request.keep, self._keeps_predictors
         )
+        self._trials = trials_for_all(request.named.get("trials"), rows.table.names)
+        if self._trials is not None:
+            unread = self._roles["trials"]
+            beside.remove(unread)
+            sources.remove(unread)
         self._kept = [rows.named(name, "--keep") for name in request.keep]
         self._columns = rows.located(beside if self._is_array else sources)
         self._columns |= self._by_position(predictors) if self._is_array else {}
@@ -158,6 +164,8 @@ class Predictions:
 
     def _role_in(self, batch: Batch, role: str) -> Array:
         """NaN for a row without a value. A weight of zero is none."""
+        if role == "trials" and self._trials is not None:
+            return np.full(len(batch.row_numbers), float(self._trials))
         source = self._roles[role]
         variable, column = self._variable(batch, source), self._columns[source]
         values, numbers = variable.values.copy(), batch.row_numbers

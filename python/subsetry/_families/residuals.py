@@ -3,8 +3,9 @@
 import numpy as np
 
 from subsetry._common.types import Array
-from subsetry._families.cox import Cox
+from subsetry._families.cox import Baseline, Cox
 from subsetry._families.likelihood import Estimate, Likelihood
+from subsetry._families.links import mean_of_log
 from subsetry._families.outcome import RowwiseOutcome
 
 # A row whose leverage is within this of 1 decides its own fit, and has no influence to measure.
@@ -48,12 +49,28 @@ def of_rows(
 
 
 def of_cox(likelihood: Likelihood, estimate: Estimate) -> dict[str, Array]:
-    """The martingale residuals, under the model's handling of ties and the hazard of these rows."""
-    from scipy.special import kl_div
-
+    """The martingale residuals of the fitted rows, under the model's handling of ties."""
     outcome = likelihood.outcome
     assert isinstance(outcome, Cox)
-    martingale = likelihood.at(estimate.coef)[1] / outcome.weights
-    expected = np.maximum(outcome.is_event - martingale, 0)
-    deviances = 2 * np.maximum(kl_div(outcome.is_event * 1.0, expected), 0)
-    return {"residual": martingale, "deviance_residual": np.sign(martingale) * np.sqrt(deviances)}
+    return _martingale(outcome, likelihood.at(estimate.coef)[1] / outcome.weights)
+
+
+def of_new_cox(baseline: Baseline, outcome: Cox, eta: Array) -> dict[str, Array]:
+    """Those of new rows, each on its own under the fitted `baseline`. `eta` is centred like it."""
+    expected = np.full(len(eta), np.nan)
+    for stratum in np.unique(outcome.groups[~np.isnan(outcome.groups)]):
+        own, rows = baseline.strata == stratum, outcome.groups == stratum
+        steps = np.searchsorted(baseline.times[own], outcome.y[rows], side="right")
+        log_hazards = np.append(-np.inf, baseline.log_hazards[own])[steps]
+        expected[rows] = mean_of_log(eta[rows] + log_hazards)
+    return _martingale(outcome, outcome.is_event - expected, expected)
+
+
+def _martingale(outcome: Cox, misses: Array, expected: Array | None = None) -> dict[str, Array]:
+    """`expected` events are the observed less `misses`, which loses the digits of a tiny one."""
+    from scipy.special import kl_div
+
+    events = outcome.is_event * 1.0
+    expected = np.maximum(events - misses, 0) if expected is None else expected
+    deviances = 2 * np.maximum(kl_div(events, expected), 0)
+    return {"residual": misses, "deviance_residual": np.sign(misses) * np.sqrt(deviances)}

@@ -49,13 +49,18 @@ class Field(NamedTuple):
     #: The order of those categories, if the file has one, and whether they can be compared.
     order: tuple[str, ...] = ()
     is_ordered: bool = False
+    #: As `Variable.listed`.
+    listed: tuple[str, ...] = ()
 
     def arranged(self, column: Column) -> Column:
         """A factor with its levels in `order`. They are then the same in every batch."""
-        if not self.order or not isinstance(column, Variable) or column.levels is None:
+        given = self.order or self.listed
+        if not given or not isinstance(column, Variable) or column.levels is None:
             return column
         own = set(column.levels)
-        order = [level if level in own else tidy(level) for level in self.order]
+        order = [level if level in own else tidy(level) for level in given]
+        if not self.order:
+            return replace(column, listed=tuple(order))
         levels = tuple(dict.fromkeys([*order, *column.levels]))
         places = {level: float(place) for place, level in enumerate(levels)}
         codes = np.array([*map(places.__getitem__, column.levels), np.nan])

@@ -81,7 +81,11 @@ def read_parquet(
             take, doubts[name] = partial(_days, arrow, position, own), times_as_days(name)
         is_ordered = categories[field.name] if is_category else getattr(kind, "ordered", False)
         order = _order(arrow, file, field.name, height) if is_category or is_ordered else ()
-        fields[name] = Field(take, own, notation, factor, order, is_ordered)
+        is_listed = field.name in categories and not order
+        listed = arrow_types.listed_categories(first.data.column(position)) if is_listed else []
+        fields[name] = Field(
+            take, own, notation, factor, order, is_ordered, tuple(map(str, listed))
+        )
     table = build_table(fields, first, parts, doubts)
     table.date_orders.update(dict.fromkeys(dated))
     if options.row_names is not False:

@@ -26,6 +26,15 @@ def recorded_categories(schema: Any) -> dict[str, bool]:
     }
 
 
+def listed_categories(column: Any) -> list[Any]:
+    """What a column's first dictionary lists. pandas puts all categories in each."""
+    arrow = sys.modules["pyarrow"]
+    chunks = column.chunks if isinstance(column, arrow.ChunkedArray) else [column]
+    if not chunks or not arrow.types.is_dictionary(column.type):
+        return []
+    return list(chunks[0].dictionary.to_pylist())
+
+
 def holds_periods(field: Any) -> bool:
     """The type is an extension once pandas has registered it, and until then a note on integers."""
     note = (field.metadata or {}).get(b"ARROW:extension:name")

@@ -67,7 +67,7 @@ def read_companions(
     if labels is not None and labels.levels is not None:
         if known is not None and "y" not in levels:
             labels.as_numbers("The response")
-        if len(found := levels.setdefault("y", _used(labels))) != 2:
+        if len(found := levels.setdefault("y", _outcomes(labels))) != 2:
             raise InputError(
                 f"A binomial response of labels must have two, but {labels.name!r} has "
                 f"{counted(len(found), 'level')}: {listing(found)}. Recode it."
@@ -111,6 +111,12 @@ def _variable(option: str, value: Any, frame: Frame | None, length: int) -> Vari
 
 def _used(factor: Variable) -> tuple[str, ...]:
     return factor.levels_in(np.arange(len(factor.values))) or ()
+
+
+def _outcomes(response: Variable) -> tuple[str, ...]:
+    """The labels in use, with the success last."""
+    used = dict.fromkeys(_used(response))
+    return tuple(dict.fromkeys([*(one for one in response.listed if one in used), *used]))
 
 
 def _codes(factor: Variable, levels: tuple[str, ...]) -> Array:

@@ -2,7 +2,7 @@
 
 import sys
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -37,6 +37,10 @@ class Variable:
     scale: tuple[str, ...] | None = None
     #: Whether the numbers are days since the epoch, which were given as dates.
     dated: bool = False
+    #: The order that pandas recorded in Arrow or Parquet for categories that cannot be compared.
+    #: It decides which label is a success. `levels` stay sorted, so that the reference level of a
+    #: predictor is the same in every release.
+    listed: tuple[str, ...] = ()
 
     def labelled(self) -> Labelled:
         return f"column {self.name!r}", self.values
@@ -237,6 +241,17 @@ def _ensure_distinct(names: Sequence[str]) -> None:
         raise InputError(f"More than one column is named {listing(repeated)}. Rename them.")
 
 
+def _arrow_variables(table: Any) -> Callable[[str], Variable]:
+    column, recorded = arrow_types.columns_of(table), arrow_types.recorded_categories(table.schema)
+
+    def variable(name: str) -> Variable:
+        # Any other dictionary may be in the order in which its values happened to appear.
+        listed = arrow_types.listed_categories(table.column(name)) if name in recorded else []
+        return replace(_from_sequence(name, column(name)), listed=tuple(map(label, listed)))
+
+    return variable
+
+
 def as_frame(data: Any) -> Frame | None:
     """Wrap a data frame, a dictionary of columns or a record array. Anything else gives None."""
     if isinstance(data, Frame):
@@ -262,7 +277,7 @@ def as_frame(data: Any) -> Frame | None:
         index = (data.schema.pandas_metadata or {}).get("index_columns", ())
         row_names = [name for name in names if name in index]
         table = sys.modules["pyarrow"].table(data)
-        return Frame(names, arrow_types.columns_of(table), len(data), row_names)
+        return Frame(names, _arrow_variables(table), len(data), row_names)
     if lazy.is_dask(data) and hasattr(data, "columns"):
         raise InputTypeError("X is a Dask data frame, and this needs its rows. Pass X.compute().")
     frame = nw.from_native(data, pass_through=True)

@@ -15,7 +15,7 @@ from subsetry._common import validation
 from subsetry._common.formatting import counted, listing
 from subsetry._common.immutable import read_only
 from subsetry._common.types import Array
-from subsetry._common.warnings import warn
+from subsetry._common.warnings import silenced, warn
 from subsetry._display.printing import Section
 from subsetry._display.table import Table
 from subsetry._families import links, residuals
@@ -37,6 +37,7 @@ from subsetry.errors import ConvergenceWarning, InputError, SeparationWarning
 
 # The equation's digits keep a predictor to within a hundredth of this.
 _TYPICAL_PREDICTOR = 0.1
+_LARGEST_EXPONENT = math.log(np.finfo(np.float64).max)
 
 
 def _norms(rows: Array) -> Array:
@@ -187,10 +188,25 @@ class GlmModel(Model):
         linear = x @ self.coef if self.family == "cox" else self._estimate.predictor(x)
         return np.asarray(linear + offset)
 
+    def _mean(self, eta: Array) -> Array:
+        """It warns if an exponential leaves the floats. A chance that rounds to 0 or 1 is sound."""
+        if self.link == "log" and (np.isfinite(eta) & (np.abs(eta) > _LARGEST_EXPONENT)).any():
+            cause = (
+                "A hazard ratio is against a row of zeros, so centre any column or offset that is "
+                "far from zero. Survival curves and residuals are not affected."
+                if self.family == "cox"
+                else "Look for extreme values in the columns or the offset."
+            )
+            warn(
+                "Some predictions are too large or too small for a float, and may be inf or 0. "
+                f"For their logarithms, predict with scale='link'. {cause}"
+            )
+        return links.mean(self.link, eta)
+
     def predict(self, X: Any, *, scale: str = "response", offset: Any = None) -> Array:
         scale = validation.choice("scale", scale, SCALES)
         eta = self._predictor(*self._new(X, offset=offset)[:2])
-        return eta if scale == "link" else links.mean(self.link, eta)
+        return eta if scale == "link" else self._mean(eta)
 
     def prediction_intervals(
         self, X: Any, *, alpha: float = 0.05, weights: Any = None, offset: Any = None
@@ -210,7 +226,7 @@ class GlmModel(Model):
         reach = -ndtri(alpha / 2) * errors
         with np.errstate(invalid="ignore"):
             return Table(
-                prediction=links.mean(self.link, eta),
+                prediction=self._mean(eta),
                 standard_error=links.slope(self.link, eta) * errors,
                 mean_lower=links.mean(self.link, eta - reach),
                 mean_upper=links.mean(self.link, eta + reach),
@@ -284,21 +300,29 @@ class GlmModel(Model):
             likelihood = Likelihood(data.x, outcome, regression.intercept)
         eta = self._predictor(likelihood.x, likelihood.outcome.offset)
         rows = np.arange(len(eta)) if data.rows is None else data.rows.copy()
-        if self.family == "cox":
+        if isinstance(likelihood.outcome, Cox) and X is not None:
+            centred = self._estimate.predictor(likelihood.x) + likelihood.outcome.offset
+            found = residuals.of_new_cox(self._baseline, likelihood.outcome, centred)
+        elif self.family == "cox":
             found = residuals.of_cox(likelihood, self._estimate)
         else:
             count = self.size + regression.intercept
             found = residuals.of_rows(
                 likelihood, self._estimate, self._errors_at(likelihood.x), self.dispersion, count
             )
-        fitted = links.mean(self.link, eta)
         return Table(
             row=rows,
-            fitted=fitted,
+            fitted=self._mean(eta),
             linear_predictor=eta,
             **found,
             **label_column(data.labels, rows),
         )
+
+    @property
+    def residuals(self) -> Array:
+        # They are right even where the fitted values overflow.
+        with silenced():
+            return super().residuals
 
     def _influence(self, name: str) -> Array:
         if self.family == "cox":

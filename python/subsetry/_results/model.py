@@ -468,7 +468,8 @@ class Model(Equation, Tabular):
         none: after a Factorization or `load`, or above 32 MB.
 
         A family adds the `linear_predictor`, and the `pearson` and `deviance_residual`. For Cox,
-        `residual` is the martingale residual, and there is no `pearson` and no influence.
+        `residual` is the martingale residual, and there is no `pearson` and no influence. New
+        rows are judged by the fitted baseline hazard, as in `survival`.
         """
         self._refuse_options(offset=offset, trials=trials, event=event, strata=strata)
         data, fit = self._rows(X, y, weights), self._fit

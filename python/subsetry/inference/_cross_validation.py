@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from subsetry._display.numbers import number
 from subsetry._display.printing import PrintableResult, Section
 from subsetry._display.table import Table, grid_of
 from subsetry._families.family_data import FamilyData, least_squares_only
+from subsetry._families.outcome import Outcome
 from subsetry._inputs.family_spec import GAUSSIAN, FamilySpec
 from subsetry._inputs.no_family import refuses_family
 from subsetry._inputs.spec import DataSpec
@@ -40,7 +42,7 @@ from subsetry.inference._results import (
 from subsetry.inference._study import Study
 from subsetry.inference._validation_plot import errors_by_size
 from subsetry.plot import _forecasts
-from subsetry.plot._binary import Forecasts
+from subsetry.plot._binary import FoldRankings, Forecasts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -99,6 +101,8 @@ class CrossValidation(Simulated, PrintableResult):
     #: rows that were held out and their linear predictors.
     _null_error: float = np.nan
     _held_out: tuple[Indices, Array] | None = None
+    #: The same for each fold of every repeat.
+    _folds: tuple[tuple[Indices, Array], ...] = ()
 
     @property
     def mean_deviance(self) -> float:
@@ -129,11 +133,24 @@ class CrossValidation(Simulated, PrintableResult):
             error = least_squares_only(name, self.model.family)
             raise InputError(f"{error} Use {name.replace('mse', 'mean_deviance')}.")
 
+    @property
+    def _outcome(self) -> Outcome:
+        assert isinstance(self.model._regression, FamilyData)
+        return self.model._regression.likelihood.outcome
+
     def _forecasts(self) -> Forecasts:
         assert self._held_out is not None
-        assert isinstance(self.model._regression, FamilyData)
         rows, eta = self._held_out
-        return Forecasts.of(self.model._regression.likelihood.outcome.part(rows), eta)
+        return Forecasts.of(self._outcome.part(rows), eta)
+
+    @cached_property
+    def _rankings(self) -> FoldRankings:
+        return FoldRankings(Forecasts.of(self._outcome.part(at), eta) for at, eta in self._folds)
+
+    def _offset_auc(self) -> float:
+        """What the offset alone reaches on the same folds."""
+        parts = (self._outcome.part(rows) for rows, _ in self._folds)
+        return FoldRankings(Forecasts.of(part, part.offset) for part in parts).auc
 
     @property
     def mse(self) -> float:
@@ -193,12 +210,15 @@ class CrossValidation(Simulated, PrintableResult):
         """Draw the error of each size, and mark `best` and `simplest`. Needs the "plot" extra.
 
         For a binomial response, `kind` can also be "calibration" or "roc". These show the
-        procedure's predictions of the rows that it held out, in the first repeat.
+        procedure's predictions of the rows that it held out. Calibration is of the first repeat.
+        The ROC curve is the mean of those of all folds that hold both a success and a failure.
         """
         if validation.choice("kind", kind, ("error", *_forecasts.KINDS)) == "error":
             return errors_by_size(self, ax)
         _forecasts.ensure_binomial(kind, self.model.family)
-        return _forecasts.draw(kind, self._forecasts(), ax, "held-out rows")
+        if kind == "roc":
+            return _forecasts.roc(self._rankings, ax, "held-out rows")
+        return _forecasts.calibration(self._forecasts(), ax, "held-out rows")
 
     def table(self) -> Table:
         """Return a row for each size.
@@ -419,11 +439,15 @@ def validate(study: Study, folds: Splits | RandomFolds, repeats: int) -> CrossVa
     if not plan.tests:
         return result
     nulls = np.where(worked, replicates.totals.reshape(worked.shape), 0)[usable]
-    first = np.flatnonzero(worked[0]).tolist()
-    places = np.concatenate([np.zeros(0, np.intp), *(plan.tests[j] for j in first)])
-    eta = np.concatenate([[], *(replicates.values[j, : len(plan.tests[j])] for j in first)])
+    tested = tuple(
+        (plan.tests[j], replicates.values[j, : len(plan.tests[j])].copy())
+        for j in np.flatnonzero(worked).tolist()
+    )
+    first = tested[: worked[0].sum()]
+    places = np.concatenate([np.zeros(0, np.intp), *(test for test, _ in first)])
+    eta = np.concatenate([[], *(predictors for _, predictors in first)])
     null_error = float((nulls.sum(axis=1) * scale).mean())
-    return replace(result, _null_error=null_error, _held_out=(places, eta))
+    return replace(result, _null_error=null_error, _held_out=(places, eta), _folds=tested)
 
 
 @refuses_family

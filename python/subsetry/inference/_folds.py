@@ -57,7 +57,7 @@ class Plan:
     tests_of_a_row: float
     random: bool
     scheme: str
-    #: With a family, the rows that each fold of the first repeat tests.
+    #: With a family, the rows that each fold tests, repeat after repeat.
     tests: tuple[Indices, ...] = ()
 
 
@@ -109,7 +109,7 @@ def _of_family(study: FamilyStudy, folds: Splits | RandomFolds, repeats: int) ->
     scheme = f"{folds.count}-fold {'' if classes is None else 'stratified '}cross-validation"
     scheme += "" if folds.groups is None else " of groups"
     job = study.job(draw, _ERROR, by_size=True, splits=splits)
-    return Plan(job, splits.lengths.reshape(repeats, -1), 1.0, True, scheme, tests[: folds.count])
+    return Plan(job, splits.lengths.reshape(repeats, -1), 1.0, True, scheme, tests)
 
 
 @dataclass(frozen=True, kw_only=True)

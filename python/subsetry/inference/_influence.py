@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from subsetry._common.types import Indices
+from subsetry._common.warnings import silenced
 from subsetry._display.table import Table, objects
 from subsetry._inputs.family_spec import GAUSSIAN
 from subsetry._results.model import Model, least_squares_model
@@ -23,7 +24,9 @@ def n_to_try(n_rows: int) -> int:
 def diagnostics(study: Study, model: Model) -> Table:
     """Those of `model` on the study's rows, which may be more than a model keeps."""
     if model.family != GAUSSIAN:
-        return model.diagnostics()
+        # A hazard ratio that overflows is not used.
+        with silenced():
+            return model.diagnostics()
     return replace(model, _regression=replace(study.regression, kept=study.data)).diagnostics()
 
 

@@ -120,8 +120,11 @@ class Report(Tabular):
 
     @property
     def auc(self) -> float | None:
-        """For a binomial response, the area under the ROC curve of the held-out predictions."""
-        return self.validation._forecasts().auc if self.model.family == "binomial" else None
+        """For a binomial response, the area under the ROC curve of the held-out predictions.
+
+        Rows are compared within each fold, so it is NaN if no fold holds both outcomes.
+        """
+        return self.validation._rankings.auc if self.model.family == "binomial" else None
 
     @property
     def _has_family(self) -> bool:

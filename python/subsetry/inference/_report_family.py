@@ -9,6 +9,7 @@ import numpy as np
 
 from subsetry._common.formatting import counted, listing
 from subsetry._display.numbers import number
+from subsetry._families.cox import Cox
 from subsetry._families.family_data import FamilyData, response_name
 from subsetry._families.outcome import Outcome
 from subsetry._results.row_names import row_name
@@ -94,13 +95,26 @@ def explained(report: Report) -> float:
     validation = report.validation
     gain = validation._null_error - validation.error
     if report.model.family == "cox":
-        return round(-math.expm1(-max(gain, 0) / report.model._regression.sample_size), 2)
+        rows = outcome(report)
+        assert isinstance(rows, Cox)
+        return round(-math.expm1(-max(gain, 0) / rows.weights[rows.is_event].sum()), 2)
     return round(gain / (validation._null_error or math.nan), 2)
 
 
+def has_offset(report: Report) -> bool:
+    """Whether an offset tells the rows apart, so that no column is needed to beat a guess."""
+    return report._has_family and bool(np.ptp(outcome(report).offset))
+
+
+def has_auc(report: Report) -> bool:
+    return report.auc is not None and not math.isnan(report.auc)
+
+
 def binary_grade(report: Report) -> str | None:
-    """None if it is no better than a guess: in its ranking, or in its chances."""
+    """None if it is no better than a guess or the offset: in its ranking, or in its chances."""
     if report.auc is None or not report.validation.mean_deviance < null_deviance(report):
+        return None
+    if has_offset(report) and explained(report) < LEAST_SHARE:
         return None
     return next((grade for least, grade in _GRADES if round(report.auc, 2) >= least), None)
 
@@ -115,12 +129,15 @@ def accuracy(report: Report) -> str:
         what = "the variation in risk" if report.model.family == "cox" else "the deviance"
         percent = f"about {share:.0%}" if share < 0.995 else "over 99%"
         said += f", so the model explains {percent} of {what}"
-    if report.auc is None or math.isnan(report.auc):
+    if not has_auc(report):
         return f"{said}."
     case = "a success above a failure"
     if outcome(report).trials is None:
         case = f"a new row with {response_name(report.model._regression.design)} above one without"
-    return f"The model ranks {case} {report.auc:.0%} of the time, where a guess gets 50%. {said}."
+    rival = "a guess gets 50%"
+    if has_offset(report):
+        rival = f"the offset alone gets {report.validation._offset_auc():.0%}"
+    return f"The model ranks {case} {report.auc:.0%} of the time, where {rival}. {said}."
 
 
 def how_to_predict(model: Model) -> str:

@@ -53,14 +53,14 @@ def _calibration(report: Report) -> str:
 
 
 def _roc(report: Report) -> str:
-    if not (forecasts := report.validation._forecasts()).has_both:
+    if not (ranked := report.validation._rankings).has_both:
         return ""
     chart = Chart(Axis([0, 1], "False positive rate"), Axis([0, 1], "True positive rate"))
     chart.diagonal()
-    chart.line(*_thinned(*forecasts.roc()), BLUE, 2)
+    chart.line(*_thinned(*ranked.roc()), BLUE, 2)
     caption = (
         "The nearer the curve comes to the top left corner, the better. The straight line is a "
-        f"guess. The area under the curve is {number(forecasts.auc, 3)}."
+        f"guess. The area under the curve is {number(ranked.auc, 3)}."
     )
     return chart.figure("ROC curve", f"{caption} {_HELD_OUT}")
 

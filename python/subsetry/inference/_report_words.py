@@ -23,8 +23,11 @@ DEPENDABLE = 0.8
 
 # How well a model predicts, by the share of the variation that it explains on new rows.
 _GRADES = ((0.9, "very well"), (0.7, "well"), (0.3, "moderately well"), (0.02, "only weakly"))
-# The choice as a whole is called stable if this share of the resamples repeat it.
+# The choice as a whole is called stable if this share of the resamples repeat it, and each of
+# its columns is dependable.
 _STABLE = 0.5
+# A share of fewer resamples can have a standard error above 0.11, and gets no grade.
+_FEWEST_GRADED = 20
 # A sentence has room for this many names, and characters of them.
 _MOST_NAMES, _MOST_LETTERS = 8, 160
 # In standard deviations. Normal errors go further once in 370 rows.
@@ -110,14 +113,18 @@ def finding(report: Report) -> str:
     response, count = regression.design.response, counted(len(regression.columns), "column")
     if not regression.total:
         return f"{response} does not vary, so there is nothing to predict."
+    is_alone = len(regression.columns) == 1
     if not model.size:
-        return f"The search found nothing among the {count} that helps to predict {response}."
+        where = "in the only column" if is_alone else f"among the {count}"
+        return f"The search found nothing {where} that helps to predict {response}."
     names = _joined(model.names)
-    which = f"{model.size:,} of the {count}" + ("" if names is None else f": {names}")
+    which = "the only column" if is_alone else f"{model.size:,} of the {count}"
+    which += "" if names is None else f": {names}"
     grade = next((grade for least, grade in _GRADES if _explained(report) >= least), None)
-    if (grade := family.binary_grade(report) if model.family == "binomial" else grade) is not None:
+    if (grade := family.binary_grade(report) if family.has_auc(report) else grade) is not None:
         return f"{response} can be predicted {grade} from {which}."
-    return f"Do not rely on this model. It predicts {response} hardly or no better than a guess."
+    rival = "the offset alone" if family.has_offset(report) else "a guess"
+    return f"Do not rely on this model. It predicts {response} hardly or no better than {rival}."
 
 
 def _accuracy(report: Report) -> str:
@@ -139,15 +146,15 @@ def _accuracy(report: Report) -> str:
 
 def _firmness(report: Report) -> str:
     model, bootstrap = report.model, report.bootstrap
+    repeats = f"{counted(bootstrap.frequencies.total, 'simulated repeat')} of the study"
+    if bootstrap.frequencies.total < _FEWEST_GRADED:
+        return f"The stability of the choice of columns cannot be judged from {repeats}."
     same = bootstrap.selected.sum() / bootstrap.frequencies.total
     part = f"{same:.0%}" if same >= 0.01 else "under 1%" if same else "none"
-    said = (
-        f"The choice of columns is {'stable' if same >= _STABLE else 'uncertain'}: {part} of "
-        f"{counted(bootstrap.frequencies.total, 'simulated repeat')} of the study gave exactly "
-        "the same."
-    )
     shares = bootstrap.frequencies.columns[list(model.columns)]
     firm = [name for name, share in zip(model.names, shares, strict=True) if share >= DEPENDABLE]
+    grade = "stable" if same >= _STABLE and len(firm) == model.size else "uncertain"
+    said = f"The choice of columns is {grade}: {part} of {repeats} gave exactly the same."
     often = f"in at least {DEPENDABLE:.0%} of them"
     if not model.size:
         return said

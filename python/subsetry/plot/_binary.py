@@ -1,5 +1,6 @@
 """How well chances foretell successes: the ROC curve and calibration. It needs no matplotlib."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
@@ -12,6 +13,8 @@ from subsetry._families.outcome import Outcome
 # Tenths are the custom. There are fewer groups if each would have under so many trials.
 _MOST_GROUPS, _FEWEST_TRIALS = 10, 10
 _Z_95 = 1.959963984540054
+# A narrower step of a ROC curve is drawn upright, since its slope would swamp the others in a sum.
+_NARROWEST = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,3 +73,35 @@ class Forecasts:
         middle = (observed + pull / 2) / (1 + pull)
         reach = np.sqrt(pull * observed * (1 - observed) + pull**2 / 4) / (1 + pull)
         return expected, observed, middle - reach, middle + reach
+
+
+class FoldRankings:
+    """The ROC curve of several folds, each predicted by its own fit.
+
+    Only rows of one fold are compared. Holding out a success lowers that fold's predictions, so
+    pairs from different folds would be ranked the wrong way. A fold counts by its pairs.
+    """
+
+    def __init__(self, folds: Iterable[Forecasts]) -> None:
+        self._folds = [fold for fold in folds if fold.has_both]
+        totals = np.reshape([(f.successes.sum(), f.failures.sum()) for f in self._folds], (-1, 2))
+        pairs = (totals / totals.max(initial=0)).prod(axis=1)
+        self._shares = pairs / pairs.sum()
+        self.has_both = bool(self._folds)
+        areas = [fold.auc for fold in self._folds]
+        self.auc = float(self._shares @ areas) if self.has_both else np.nan
+
+    def roc(self) -> tuple[Array, Array]:
+        """The mean height of the folds' curves at each false positive rate. Its area is `auc`."""
+        curves = zip((fold.roc() for fold in self._folds), self._shares, strict=True)
+        starts, ends, rises = np.hstack(
+            [(false[:-1], false[1:], share * np.diff(true)) for (false, true), share in curves]
+        )
+        grid = np.union1d(starts, ends)
+        first, last = np.searchsorted(grid, starts), np.searchsorted(grid, ends)
+        is_upright = ends - starts < _NARROWEST
+        slopes = rises / np.where(is_upright, np.inf, ends - starts)
+        bends = np.bincount(first, slopes, len(grid)) - np.bincount(last, slopes, len(grid))
+        climbs = np.append(0, bends.cumsum()[:-1] * np.diff(grid))
+        jumps = np.bincount(first, rises * is_upright, len(grid))
+        return grid.repeat(2), np.column_stack([climbs, jumps]).ravel().cumsum()

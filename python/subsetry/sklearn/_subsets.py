@@ -7,7 +7,6 @@ from sklearn.utils import ClassifierTags
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from subsetry._common.types import Array, Mask
-from subsetry._families import links
 from subsetry._results.glm_model import GlmModel
 from subsetry.sklearn._common import LinearPredictor, new_rows, weighted_rows
 from subsetry.sklearn._matching import matched
@@ -96,7 +95,7 @@ class SubsetRegressor(LinearPredictor, SubsetSearch):
 
     def _predict(self, x: Any) -> Array:
         eta = self._predictor(x)
-        return links.mean(self.model_.link, eta) if isinstance(self.model_, GlmModel) else eta
+        return self.model_._mean(eta) if isinstance(self.model_, GlmModel) else eta
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the R^2 of the predictions or, with a family, the share of deviance explained."""

@@ -19,7 +19,7 @@ True
 from subsetry.inference._adequate import AdequateSubsets, adequate_subsets
 from subsetry.inference._bootstrap import Resampled, bootstrap, jackknife
 from subsetry.inference._conditional import Conditional, conditional_likelihood, forward_correction
-from subsetry.inference._cross_validation import CrossValidation, cross_validate, leave_many_out
+from subsetry.inference._cross_validation import cross_validate, leave_many_out
 from subsetry.inference._engine import ReplicateProgress
 from subsetry.inference._mccabe_arvesen import BestCollection, mccabe_arvesen
 from subsetry.inference._model_error import (
@@ -55,6 +55,7 @@ from subsetry.inference._splitting import DataSplit, split_data
 from subsetry.inference._stepwise import Backward, Forward, Stepwise
 from subsetry.inference._submodels import importance, rss_extreme
 from subsetry.inference._subset_collection import SubsetCollection
+from subsetry.inference._validation_result import CrossValidation
 
 __all__ = [
     "AdequateSubsets",

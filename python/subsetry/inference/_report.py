@@ -32,7 +32,7 @@ from subsetry.inference import (
 )
 from subsetry.inference._adequate import AdequateSubsets, adequate_subsets
 from subsetry.inference._bootstrap import Resampled, resampled
-from subsetry.inference._cross_validation import CrossValidation, validate
+from subsetry.inference._cross_validation import validate
 from subsetry.inference._engine import quiet
 from subsetry.inference._folds import count_of, with_folds
 from subsetry.inference._pacing import PacedRunner, Stage
@@ -40,6 +40,7 @@ from subsetry.inference._procedures import BestSubsets, BuiltIn, Procedure
 from subsetry.inference._results import fitted_by
 from subsetry.inference._stepwise import Forward, Stepwise
 from subsetry.inference._study import BY_BIC, Study
+from subsetry.inference._validation_result import CrossValidation
 
 # The error by size goes this far beyond the chosen size. Each further size costs more.
 _SIZES_BEYOND = 3

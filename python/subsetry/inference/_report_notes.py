@@ -8,11 +8,11 @@ from subsetry._inputs.family_spec import GAUSSIAN
 from subsetry._results.size_limit import still_improving
 from subsetry.inference import _report_family
 from subsetry.inference._bootstrap import Resampled
-from subsetry.inference._cross_validation import CrossValidation
 from subsetry.inference._pacing import Stage
 from subsetry.inference._procedures import BuiltIn
 from subsetry.inference._results import unranked
 from subsetry.inference._study import Study
+from subsetry.inference._validation_result import CrossValidation
 
 
 def cuts(is_proved: bool, stages: dict[str, Stage]) -> list[str]:

@@ -12,7 +12,7 @@ from subsetry.plot._decisive import ceiling
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from subsetry.inference._cross_validation import CrossValidation
+    from subsetry.inference._validation_result import CrossValidation
 
 
 def errors_by_size(result: CrossValidation, ax: Axes | None) -> Axes:

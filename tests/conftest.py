@@ -1,9 +1,13 @@
 import os
+import signal
 
 from hypothesis import HealthCheck, settings
 
 # The references solve thousands of tiny problems, which BLAS threads only slow.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# A job in the background inherits an ignored SIGINT, and the tests of Ctrl-C would then never end.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # Seeded and quick by default. HYPOTHESIS_PROFILE=thorough draws many fresh examples instead.
 _shared = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}

@@ -17,14 +17,19 @@ use fearless_simd::prelude::*;
 
 use super::lanes::{Lanes, get, larger};
 use super::node::Node;
+use super::problem::Problem;
 use super::rounding_bounds::RoundingBounds;
 use crate::Scalar;
 
 /// The weights of a column's gain and of its share, beside its drop cost, in the choice of a
 /// branch. The cost closes the branch without the column, and the gain the one with it. The share
 /// also finds a column that matters only together with others, whose cost and gain are both small.
-const GAIN_WEIGHT: f64 = 0.1;
-const SHARE_WEIGHT: f64 = 4.0;
+const WEIGHTS: [f64; 2] = [0.1, 4.0];
+
+/// Where a subset can hold at most one column in so many, the gain counts for more, as the branch
+/// with a column soon runs out of room.
+const COLUMNS_PER_PLACE: usize = 5;
+const WEIGHTS_WITH_FEW_PLACES: [f64; 2] = [0.3, 0.0];
 
 /// The drop-cost bound and the separable bound of the node last measured, with their scratch
 /// memory.
@@ -41,10 +46,13 @@ pub(super) struct Bounds<V: Lanes> {
     shrink: V::Real,
     swell: V::Real,
     blend_error: V::Real,
+    weights: [V::Real; 2],
 }
 
 impl<V: Lanes> Bounds<V> {
-    pub fn new(simd: V::Level, count: usize, rounding: &RoundingBounds) -> Self {
+    pub fn new(simd: V::Level, count: usize, rounding: &RoundingBounds, problem: &Problem) -> Self {
+        let has_few_places =
+            COLUMNS_PER_PLACE * problem.options.constraints.max_size <= problem.factor.n_columns();
         let zeros = vec![V::all(simd, 0.0); V::tiles(count)];
         Self {
             costs: zeros.clone(),
@@ -54,6 +62,8 @@ impl<V: Lanes> Bounds<V> {
             shrink: V::Real::of(1.0 - rounding.inverse_error),
             swell: V::Real::of(1.0 + rounding.inverse_error),
             blend_error: V::Real::of(rounding.blend_error.unwrap_or(0.0)),
+            weights: if has_few_places { WEIGHTS_WITH_FEW_PLACES } else { WEIGHTS }
+                .map(V::Real::of),
         }
     }
 
@@ -89,7 +99,7 @@ impl<V: Lanes> Bounds<V> {
         let (tiles, zero) = (node.tiles(), V::all(simd, 0.0));
         let (costs, keys, shares) =
             (&mut self.costs[..tiles], &mut self.keys[..tiles], &mut self.shares[..tiles]);
-        let (mut total, mut largest) = (zero, zero);
+        let (mut total, mut largest, [gain_weight, share_weight]) = (zero, zero, self.weights);
         for tile in 0..tiles {
             let (coefficient, cross) = (node.inverse.cross[tile], node.gram.cross[tile]);
             costs[tile] = coefficient * coefficient / node.inverse.diagonal[tile];
@@ -97,8 +107,8 @@ impl<V: Lanes> Bounds<V> {
             let part = node.weights.of_coefficient[tile] * coefficient;
             let root = node.weights.of_cross[tile].mul_add(cross, part);
             shares[tile] = root * root;
-            let key = gain.mul_add(V::Real::of(GAIN_WEIGHT), costs[tile]);
-            keys[tile] = shares[tile].mul_add(V::Real::of(SHARE_WEIGHT), key);
+            let key = gain.mul_add(gain_weight, costs[tile]);
+            keys[tile] = shares[tile].mul_add(share_weight, key);
             total = part.mul_add(part, total);
             largest = larger(shares[tile], largest);
         }

@@ -64,7 +64,7 @@ pub(super) fn walk<S: Simd>(
         gram_pivot: Pivot::new(simd, count),
         inverse_pivot: Pivot::new(simd, count),
         test: PairTest::new(simd, count),
-        bounds: Bounds::new(simd, count, start.rounding),
+        bounds: Bounds::new(simd, count, start.rounding, verifier.problem),
         majorant: Majorant::new(),
         payoff: BoundPayoff::default(),
         single: has_single.then(|| SingleScreen::new(simd, count)),

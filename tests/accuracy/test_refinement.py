@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import subsetry as ss
+from accuracy.exactness import checks
 from subsetry._inputs import prepare
 from subsetry._inputs.spec import DataSpec
 from subsetry._least_squares import rational, reduced_data, refinement
@@ -82,6 +83,11 @@ def test_an_estimator_predicts_with_its_further_digits_and_keeps_no_rows():
     estimator, exact = SubsetRegressor(size=6).fit(YEARS, WAVE), rational_fit(YEARS, WAVE)
     assert error(estimator.predict(YEARS[:5]), [exact.at(row)[0] for row in YEARS[:5]]) < 1e-12
     assert WAVE.tobytes() not in pickle.dumps(estimator)
+
+
+@pytest.mark.parametrize("number", [15665, 43900], ids=["not certified", "equivalent"])
+def test_an_rss_that_a_shortcut_supplied_has_its_digits(number):
+    assert checks.check(number).fault is None
 
 
 def test_cp_of_the_full_model_is_its_number_of_coefficients():

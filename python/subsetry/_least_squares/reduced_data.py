@@ -222,6 +222,12 @@ class ReducedData(CandidateColumns):
         errors, is_extended = self._rss_errors(found), self.factor.precision == "extended"
         values = {at: rss for at, (rss, _) in errors.items() if is_extended}
         doubtful = [at for at, (_, error) in errors.items() if error > TOLERATED]
+        # Equivalent subsets share the RSS of one of them, which can differ from a subset's own.
+        values |= {
+            at: rss
+            for at, (rss, error) in errors.items()
+            if error + abs(rss / found[at][1] - 1) > TOLERATED >= error
+        }
         self.warn_of_false_zeros(found)
         if doubtful and self._refinement_of(
             self.indices({p for at in doubtful for p in found[at][0]})

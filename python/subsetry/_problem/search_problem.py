@@ -1,6 +1,6 @@
 """Where every search starts: its arguments checked, its constraints resolved, its data reduced."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -119,12 +119,12 @@ class SearchProblem:
         return PlacedConstraints.of(self.regression, self.constraints, sizes)
 
     def models(
-        self, subsets: Iterable[Subset], *, is_settled: bool = False
+        self, subsets: Iterable[Subset], *, settled: Collection[int] = ()
     ) -> tuple[ReducedData, list[Model]]:
         """The fit of each basis of places, given its RSS, and the data that these fits share.
 
         The problem decides how a subset is fitted. A solver only says which subsets it found. An
-        RSS is refined where it needs that, unless each `is_settled`.
+        RSS is refined where it needs that, unless its size is `settled`.
         """
         found: Sequence[Subset] = list(subsets)
         used, count = set[int](), len(self.regression.columns)
@@ -136,10 +136,16 @@ class SearchProblem:
         if isinstance(self.regression, FamilyData):
             return glm_models(self.regression, self.overlap, found, sorted(indices), self.threads)
         regression = self.regression.keeping(self.data, indices, found, threads=self.threads)
-        if is_settled:
+        if settled and all(len(places) in settled for places, _ in found):
             regression.warn_of_false_zeros(found)
         else:
-            found = regression.refined(found)
+            refined = regression.refined(found)
+            pairs = zip(found, refined, strict=True)
+            found = (
+                [old if len(old[0]) in settled else new for old, new in pairs]
+                if settled
+                else refined
+            )
         return regression, least_squares_models(regression, self.overlap, found)
 
 

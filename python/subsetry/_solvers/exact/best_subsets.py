@@ -306,9 +306,11 @@ def _selection(
     sizes, bounds = request.constraints.sizes, search.lower_bounds()
     found: Sequence[Subset]
     doubts: dict[int, str] | None = None
-    if is_settled := bool(request.certify and search.finished):
+    settled = set[int]()
+    if request.certify and search.finished:
         assert isinstance(search, _core.Search)
         found, doubts = certificate.settle(problem, request, search)
+        settled = set(sizes).difference(doubts)
     else:
         found = search.best()
         if problem.extended:
@@ -317,7 +319,7 @@ def _selection(
         shift = problem.regression.likelihood.core.shift
         found = [(places, deviance - shift) for places, deviance in found]
         bounds = [bound - shift for bound in bounds]
-    regression, models = problem.models(found, is_settled=is_settled)
+    regression, models = problem.models(found, settled=settled)
     solved: Collection[int] = sizes
     if criterion is not None:
         ranking, held = lookup(criterion), [model.size for model in models]

@@ -226,7 +226,7 @@ class ReducedData(CandidateColumns):
         values |= {
             at: rss
             for at, (rss, error) in errors.items()
-            if error + abs(rss / found[at][1] - 1) > TOLERATED >= error
+            if error <= TOLERATED and abs(rss / found[at][1] - 1) > max(error, TOLERATED / 2)
         }
         self.warn_of_false_zeros(found)
         if doubtful and self._refinement_of(

@@ -136,16 +136,13 @@ class SearchProblem:
         if isinstance(self.regression, FamilyData):
             return glm_models(self.regression, self.overlap, found, sorted(indices), self.threads)
         regression = self.regression.keeping(self.data, indices, found, threads=self.threads)
-        if settled and all(len(places) in settled for places, _ in found):
+        if not settled:
+            found = regression.refined(found)
+        elif all(len(places) in settled for places, _ in found):
             regression.warn_of_false_zeros(found)
         else:
-            refined = regression.refined(found)
-            pairs = zip(found, refined, strict=True)
-            found = (
-                [old if len(old[0]) in settled else new for old, new in pairs]
-                if settled
-                else refined
-            )
+            pairs = zip(found, regression.refined(found), strict=True)
+            found = [old if len(old[0]) in settled else new for old, new in pairs]
         return regression, least_squares_models(regression, self.overlap, found)
 
 
